@@ -1,0 +1,59 @@
+"""What the commands share: options, tables, JSON and progress bars."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from circuitsyn.errors import InputError
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
+
+
+def assignments(pairs: Iterable[str] | None, flag: str) -> dict[str, str]:
+    """The NAME=VALUE pairs given to a repeated option."""
+    values: dict[str, str] = {}
+    for pair in pairs or ():
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not (name and equals and value):
+            raise InputError(f'{flag} "{pair}": write it as NAME=VALUE.')
+        if values.setdefault(name, value) != value:
+            raise InputError(f'{flag}: "{name}" is given twice. Keep one value.')
+    return values
+
+
+def print_json(content: Mapping[str, object]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print aligned columns. Cells are plain text, never markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for title in header:
+        table.add_column(Text(title), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = 240
+    console.print(table)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Give a function of (done, total) that draws a bar on standard error, if that is a terminal."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(escape(label), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,39 @@
+"""The errors that users see. Each carries a whole message: where the fault is, and the mend."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class CircuitsynError(Exception):
+    """Base of every error that the command line prints without a traceback."""
+
+    exit_status = 1
+
+
+class InputError(CircuitsynError, ValueError):
+    """A file, an option or an argument that cannot be used."""
+
+    exit_status = 2
+
+
+class SimulationError(CircuitsynError, RuntimeError):
+    """A simulation or a fit that gave no result to trust."""
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one suggested."""
+    choices = list(choices)
+    near = get_close_matches(str(name).lower(), choices, n=1)
+    hint = f' Did you mean "{near[0]}"?' if near else ""
+    known = f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+    return InputError(f'unknown {what} "{name}".{hint} {known}')
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` (a file, a key) before the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

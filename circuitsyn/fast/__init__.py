@@ -1,0 +1,1 @@
+"""The fast engine: wire solvers and time stepping."""
