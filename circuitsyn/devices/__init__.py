@@ -1,0 +1,1 @@
+"""The cells: parameters, laws, circuits and reduced models; presets and cards."""

@@ -1,0 +1,229 @@
+"""What every device is: parameters, terminals, states, a reduced model and a circuit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ConfigDict, Field, model_validator
+
+from circuitsyn.devices.elements import Branch, Circuit, Element, Integrator, Model
+from circuitsyn.devices.equations import Equations, equations_of
+from circuitsyn.devices.inversion import invert
+from circuitsyn.devices.laws import LONE_CELL, PARAMETERS, STATES, VOLTAGES, Array, Symbols
+from circuitsyn.errors import InputError, unknown
+from circuitsyn.records import Record
+
+Origin = Literal["published", "fitted", "illustrative", "given"]
+Values = Mapping[str, Any]  # numbers or arrays, which broadcast
+
+
+def parameter(default: float, unit: str, meaning: str, origin: Origin = "illustrative", **bounds: Any) -> Any:
+    """Declare a parameter in SI units. `bounds` are Pydantic's gt, ge, lt and le."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit, "origin": origin}, **bounds)
+
+
+@dataclass(frozen=True)
+class State:
+    """A value that each cell keeps. `scale` is a typical size; a state is never under `minimum`."""
+
+    name: str
+    unit: str
+    meaning: str
+    scale: float = 1.0
+    minimum: float = -np.inf
+
+
+@dataclass(frozen=True)
+class Preset:
+    """Parameter values that differ from the device's defaults, by where they come from."""
+
+    summary: str
+    values: Mapping[Origin, Mapping[str, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A write pulse: `amplitude` volts from the `row` terminal to the `column` terminal.
+
+    `direction` is +1 if it raises the conductance and -1 if it lowers it. `followers` are other
+    terminals, held at a fraction of the amplitude. `scheme` is the bias of unselected lines.
+    """
+
+    row: str
+    column: str
+    amplitude: float
+    width: float
+    direction: int
+    scheme: str = "half"
+    followers: Mapping[str, float] = field(default_factory=dict)
+    whole_columns: bool = False
+
+    def voltages(self, amplitude: float | None = None) -> dict[str, float]:
+        """The terminal voltages of a selected cell. `amplitude` is a size; the operation gives the sign."""
+        size = abs(self.amplitude if amplitude is None else amplitude)
+        high, low = (self.row, self.column) if self.amplitude > 0 else (self.column, self.row)
+        return {high: size, low: 0.0} | {name: share * size for name, share in self.followers.items()}
+
+
+class Device(Record):
+    """A kind of cell and its parameter values. Subclasses declare the class variables and `model`.
+
+    In an array, `row_terminals` lie on row lines and `column_terminals` on column lines. A read drives
+    the first row terminal and sums `outputs`, each with its sign (by default the first column terminal).
+    """
+
+    model_config = ConfigDict(strict=True)
+
+    name: ClassVar[str]
+    row_terminals: ClassVar[tuple[str, ...]] = ("top",)
+    column_terminals: ClassVar[tuple[str, ...]] = ("bottom",)
+    outputs: ClassVar[Mapping[str, float]] = {}
+    states: ClassVar[tuple[State, ...]]
+    shared_state: ClassVar[str | None] = None
+    presets: ClassVar[Mapping[str, Preset]] = {"default": Preset("The declared defaults.")}
+
+    read_voltage: float = parameter(0.1, "V", "bias at which the conductance is defined")
+    read_width: float = parameter(1e-6, "s", "length of a read in a schedule", gt=0)
+    if TYPE_CHECKING:
+        g_min: float = 0.0
+        g_max: float = 0.0
+
+    @classmethod
+    def model(cls, p: Symbols, v: Symbols, x: Symbols) -> Model:
+        """The reduced model, in parameters `p`, terminal voltages `v` and states `x`."""
+        raise NotImplementedError
+
+    @classmethod
+    def circuit(cls, p: Symbols, v: Symbols, x: Symbols) -> Circuit:
+        """The cell for SPICE. By default it is the reduced model, with a node for each changing state."""
+        model = cls.equations().model
+        scales = {state.name: state.scale for state in cls.states if state.name in model.rates}
+        probes = {name: v[name] * scale for name, scale in scales.items()}
+        on_nodes = {x[name]: probe for name, probe in probes.items()}
+        elements: list[Element] = [
+            *(Branch(b.name, b.a, b.b, b.current.xreplace(on_nodes)) for b in model.branches),
+            *model.capacitors,
+            *(Integrator(n, model.rates[n].xreplace(on_nodes) / s, x[n] / s) for n, s in scales.items()),
+        ]
+        return Circuit(elements, probes)
+
+    def operations(self) -> Mapping[str, Operation]:
+        """The write pulses that the cell knows, by name."""
+        return {}
+
+    def conductance_range(self) -> tuple[float, float]:
+        """The conductances to which a cell may be set. By default, the parameters g_min and g_max."""
+        return self.g_min, self.g_max
+
+    def state_range(self) -> tuple[float, float]:
+        """Values of the first state between which `state_for` looks for a conductance."""
+        return 0.0, 1.0
+
+    def crosstalk(self) -> tuple[float, float]:
+        """The share of its `shared_state` that a cell passes to each side and each diagonal neighbour."""
+        return 0.0, 0.0
+
+    def tracked(self, state: Values) -> dict[str, tuple[Array, str]]:
+        """What plots show and validation compares, with units. By default, the states that change."""
+        rates = self.equations().model.rates
+        return {s.name: (np.asarray(state[s.name]), s.unit) for s in self.states if s.name in rates}
+
+    @model_validator(mode="after")
+    def _range_is_ordered(self) -> Self:
+        low, high = self.conductance_range()
+        if not low < high:
+            raise InputError(
+                f"the conductance range, {low:g} to {high:g} S, is empty. Put g_min under g_max."
+            )
+        return self
+
+    @classmethod
+    def equations(cls) -> Equations:
+        return equations_of(cls)
+
+    @classmethod
+    def terminals(cls) -> tuple[str, ...]:
+        return cls.row_terminals + cls.column_terminals
+
+    @classmethod
+    def unit_of(cls, name: str) -> str:
+        return cls._declared(name)["unit"]
+
+    @classmethod
+    def _declared(cls, name: str) -> Any:
+        if name not in cls.model_fields:
+            raise unknown(f"{cls.name} parameter", name, cls.model_fields)
+        return cls.model_fields[name].json_schema_extra
+
+    @classmethod
+    def preset_values(cls, name: str | None = None) -> dict[str, tuple[float, Origin]]:
+        """Every parameter's value and origin in a preset, by default the first."""
+        name = next(iter(cls.presets)) if name is None else name
+        if name not in cls.presets:
+            raise unknown(f"{cls.name} preset", name, cls.presets)
+        values = {key: (f.default, cls._declared(key)["origin"]) for key, f in cls.model_fields.items()}
+        for origin, changed in cls.presets[name].values.items():
+            values |= {key: (value, origin) for key, value in changed.items()}
+        return values
+
+    @classmethod
+    def preset(cls, name: str) -> Self:
+        return cls(**{key: value for key, (value, _) in cls.preset_values(name).items()})
+
+    def operation(self, name: str) -> Operation:
+        operations = self.operations()
+        if name not in operations:
+            raise unknown(f"{self.name} operation", name, operations)
+        return operations[name]
+
+    def bind(self, voltages: Values, state: Values, parameters: Values | None = None) -> dict[str, ArrayLike]:
+        """Values by symbol name. Terminals and states left out are 0; `parameters` override the device's."""
+        names = [s.name for s in self.states]
+        values: dict[str, ArrayLike] = dict(LONE_CELL)
+        for what, family, defaults, given in (
+            ("terminal", VOLTAGES, dict.fromkeys(self.terminals(), 0.0), voltages),
+            ("state", STATES, dict.fromkeys(names, 0.0), state),
+            ("parameter", PARAMETERS, self.__dict__, parameters or {}),
+        ):
+            for name in given.keys() - defaults.keys():
+                raise unknown(f"{self.name} {what}", name, defaults)
+            values |= {family.name_of(name): value for name, value in {**defaults, **given}.items()}
+        return values
+
+    def currents(self, voltages: Values, state: Values, parameters: Values | None = None) -> dict[str, Array]:
+        """The current into each terminal. All values broadcast."""
+        values = self.equations().terminal_currents(self.bind(voltages, state, parameters))
+        return dict(zip(self.terminals(), values, strict=True))
+
+    def rates(self, voltages: Values, state: Values, parameters: Values | None = None) -> dict[str, Array]:
+        """The time derivative of each state that changes."""
+        equations = self.equations()
+        values = equations.state_rates(self.bind(voltages, state, parameters))
+        return dict(zip(equations.model.rates, values, strict=True))
+
+    def read_current(self, voltage: ArrayLike, state: Values, parameters: Values | None = None) -> Array:
+        """The output current of a lone cell, with `voltage` on its input and the other terminals at 0."""
+        return self.equations().output(self.bind({self.row_terminals[0]: voltage}, state, parameters))[0]
+
+    def conductance(self, state: Values, parameters: Values | None = None) -> Array:
+        """The small-signal conductance dI/dV at the read voltage."""
+        voltages = {self.row_terminals[0]: self.read_voltage}
+        return self.equations().output_slope(self.bind(voltages, state, parameters))[0]
+
+    def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:
+        """The state of fresh cells with this conductance. By default only the first state is not 0."""
+        first, *others = (state.name for state in self.states)
+        value = invert(
+            lambda trial, varied: self.conductance({first: trial}, varied),
+            np.asarray(conductance, dtype=float),
+            self.state_range(),
+            parameters or {},
+        )
+        return {first: value} | {name: np.zeros_like(value) for name in others}
+
+    def default_state(self) -> dict[str, float]:
+        """A cell in the middle of its range."""
+        state = self.state_for(sum(self.conductance_range()) / 2)
+        return {name: float(value) for name, value in state.items()}

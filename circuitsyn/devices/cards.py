@@ -1,0 +1,112 @@
+"""Device cards: a device's parameters, and where each came from, as a versioned JSON file."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from circuitsyn.devices.base import Device, Origin
+from circuitsyn.devices.population import Population
+from circuitsyn.devices.registry import device_class
+from circuitsyn.errors import InputError, located
+from circuitsyn.files import PathLike, read_text, write_text
+from circuitsyn.records import Number, Record, check_version
+
+CARD_FORMAT = "circuitsyn-card"
+CARD_VERSION = 1
+CARD_BYTES = 20_000_000
+
+
+class Entry(Record):
+    value: Number
+    unit: str
+    origin: Origin = "given"
+    stderr: Number | None = None
+
+
+class Card(Record):
+    """`population` is the spread over devices, `uncertainty` that of the fit; `source` says what made it."""
+
+    format: Literal["circuitsyn-card"] = "circuitsyn-card"
+    version: Literal[1] = 1
+    device: str
+    parameters: dict[str, Entry]
+    population: Population | None = None
+    uncertainty: Population | None = None
+    source: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _describes_a_device(self) -> Self:
+        kind = device_class(self.device)
+        for name, entry in self.parameters.items():
+            if entry.unit != kind.unit_of(name):
+                raise InputError(f'{name} is in "{entry.unit}". Give it in "{kind.unit_of(name)}".')
+        for spread in (self.population, self.uncertainty):
+            for name in spread.sigma if spread else ():
+                kind.unit_of(name)
+        self.to_device()
+        return self
+
+    @classmethod
+    def from_preset(cls, device: str, preset: str | None = None) -> Self:
+        kind = device_class(device)
+        entries = {
+            name: Entry(value=value, unit=kind.unit_of(name), origin=origin)
+            for name, (value, origin) in kind.preset_values(preset).items()
+        }
+        return cls(device=device, parameters=entries, source={"preset": preset or next(iter(kind.presets))})
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        text = read_text(path, CARD_BYTES)
+        try:
+            with located(path):
+                content = json.loads(text, object_pairs_hook=_without_repeats)
+                if not isinstance(content, dict) or content.get("format") != CARD_FORMAT:
+                    raise InputError("this is not a device card. `circuitsyn fit` writes one.")
+                check_version(content.get("version"), CARD_VERSION)
+                return cls(**content)
+        except json.JSONDecodeError as error:
+            raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Mend it.") from None
+        except RecursionError:
+            raise InputError(f"{path}: nested too deeply to be a device card.") from None
+
+    def with_values(
+        self, values: Mapping[str, float], origin: Origin, stderr: Mapping[str, float | None] | None = None
+    ) -> Self:
+        """A copy in which `values` replace parameters."""
+        kind, errors = device_class(self.device), stderr or {}
+        entries = {}
+        for name, value in values.items():
+            with located(name):
+                entries[name] = Entry(
+                    value=value, unit=kind.unit_of(name), origin=origin, stderr=errors.get(name)
+                )
+        return self.replace(parameters=self.parameters | entries)
+
+    def to_device(self) -> Device:
+        return device_class(self.device)(**{name: entry.value for name, entry in self.parameters.items()})
+
+    def save(self, path: PathLike) -> Path:
+        content = self.model_dump(mode="json", exclude_none=True)
+        return write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise InputError(f'the key "{key}" is there twice. Keep one.')
+        content[key] = value
+    return content
+
+
+def find_card(name_or_path: str) -> Card:
+    """The card in a file, or that of DEVICE or DEVICE:PRESET."""
+    path = Path(name_or_path)
+    if path.suffix.lower() == ".json" or len(path.parts) > 1 or path.is_file():
+        return Card.load(path)
+    device, _, preset = name_or_path.partition(":")
+    return Card.from_preset(device, preset or None)

@@ -1,0 +1,86 @@
+"""The symbols and the `law` decorator with which a device's equations are written, once."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike, NDArray
+
+Expr = Any
+Array = NDArray[np.float64]
+
+
+class Symbols:
+    """A family of symbols: `p.k2` is a parameter, `v.d` a node's voltage and `x.charge` a state."""
+
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+
+    def name_of(self, name: str) -> str:
+        return f"{self._prefix}_{name}"
+
+    def __getitem__(self, name: str) -> Expr:
+        return sympy.Symbol(self.name_of(name), real=True)
+
+    def __getattr__(self, name: str) -> Expr:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+
+PARAMETERS, VOLTAGES, STATES = Symbols("p"), Symbols("v"), Symbols("x")
+
+# What an array tells each of its cells. GAIN scales the speed of writing: 1 as a rule, 0 in a stuck
+# cell, drawn anew for each pulse under cycle-to-cycle spread. NEIGHBOURS is the crosstalk it receives.
+GAIN, NEIGHBOURS = Symbols("u").gain, Symbols("u").neighbours
+LONE_CELL = {GAIN.name: 1.0, NEIGHBOURS.name: 0.0}
+
+
+def split(symbol: Expr) -> tuple[str, str]:
+    """A symbol's family and its own name."""
+    family, _, name = symbol.name.partition("_")
+    return family, name
+
+
+class Law(sympy.Function):
+    """A named equation. It stays a function in a netlist and is inlined in NumPy."""
+
+    definition: ClassVar[Callable[..., Expr]]
+
+    @classmethod
+    @cache
+    def arguments(cls) -> tuple[Expr, ...]:
+        return tuple(Symbols("a")[name] for name in inspect.signature(cls.definition).parameters)
+
+    @classmethod
+    @cache
+    def body(cls) -> Expr:
+        return sympy.sympify(cls.definition(*cls.arguments()))
+
+    @classmethod
+    @cache
+    def _compiled(cls) -> Any:
+        from circuitsyn.devices.program import Program
+
+        return Program().vectorised([cls.body()])
+
+    @classmethod
+    def evaluate(cls, *values: ArrayLike) -> Array:
+        """The law on numbers or arrays, which broadcast."""
+        return cls._compiled()({a.name: value for a, value in zip(cls.arguments(), values, strict=True)})[0]
+
+
+def law(definition: Callable[..., Expr]) -> Any:
+    """Make a `Law` of a plain function of SymPy expressions."""
+    members = {"definition": staticmethod(definition), "__doc__": definition.__doc__}
+    return type(definition.__name__, (Law,), {**members, "__module__": definition.__module__})
+
+
+@law
+def square_law(vov: Expr, vds: Expr, k: Expr) -> Expr:
+    """Drain current of a long-channel MOSFET above threshold, for vds >= 0."""
+    pinched = sympy.Min(vds, sympy.Max(vov, 0))
+    return k * (vov - pinched / 2) * pinched

@@ -1,0 +1,140 @@
+"""Laws as straight-line code with exact derivatives, printed as NumPy (which Numba compiles too)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+from sympy.printing.numpy import NumPyPrinter
+
+from circuitsyn.devices.laws import Array, Expr, Law
+
+# Long arrays go through in pieces, so that a hundred temporaries stay in the cache.
+PIECE = 8192
+
+
+class _Printer(NumPyPrinter):
+    """Prints only what works both on arrays and on Numba's scalars."""
+
+    def _print_Max(self, expr: Expr) -> str:
+        return reduce("numpy.maximum({}, {})".format, map(self._print, expr.args))
+
+    def _print_Min(self, expr: Expr) -> str:
+        return reduce("numpy.minimum({}, {})".format, map(self._print, expr.args))
+
+    def _print_Heaviside(self, expr: Expr) -> str:
+        return f"(0.5 + 0.5*numpy.sign({self._print(expr.args[0])}))"
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        text = "numpy.nan"
+        for value, condition in reversed(expr.args):
+            chosen = self._print(value)
+            text = chosen if condition == sympy.true else f"where({self._print(condition)}, {chosen}, {text})"
+        return text
+
+    def _print_And(self, expr: Expr) -> str:
+        return " & ".join(f"({self._print(part)})" for part in expr.args)
+
+    def _print_Or(self, expr: Expr) -> str:
+        return " | ".join(f"({self._print(part)})" for part in expr.args)
+
+    def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
+        if expr.exp.is_Integer and abs(expr.exp) <= 4:
+            product = "*".join([f"({self._print(expr.base)})"] * abs(int(expr.exp)))
+            return f"({product})" if expr.exp > 0 else f"(1.0/({product}))"
+        return super()._print_Pow(expr, rational)
+
+    def _print_Float(self, expr: Expr) -> str:
+        return repr(float(expr))
+
+
+class Program:
+    """One assignment for each distinct operation, so that nothing is computed twice."""
+
+    def __init__(self) -> None:
+        self._operations: dict[Expr, Expr] = {}
+        self._names: dict[Expr, Expr] = {}
+        self._derivatives: dict[tuple[Expr, Expr], Expr] = {}
+
+    def add(self, expr: Expr) -> Expr:
+        """The symbol or number that holds the value of `expr`."""
+        expr = sympy.sympify(expr)
+        if expr.is_Atom:
+            return expr
+        if expr not in self._names:
+            parts = [self.add(part) for part in expr.args]
+            if isinstance(expr, Law):
+                result = self.add(expr.body().xreplace(dict(zip(expr.arguments(), parts, strict=True))))
+            elif not isinstance(expr, sympy.Expr):  # a condition stays inside its Piecewise
+                return expr.func(*parts)
+            elif tuple(parts) != expr.args:
+                result = self._assign(expr.func(*parts))
+            else:
+                result = self._assign(expr)
+            self._names[expr] = result
+        return self._names[expr]
+
+    def _assign(self, operation: Expr) -> Expr:
+        if operation.is_Atom:
+            return operation
+        if operation not in self._names:
+            self._names[operation] = sympy.Symbol(f"t{len(self._operations)}", real=True)
+            self._operations[self._names[operation]] = operation
+        return self._names[operation]
+
+    def derivative(self, expr: Expr, variable: Expr) -> Expr:
+        """The symbol or number that holds d(expr)/d(variable)."""
+        name = self.add(expr)
+        if name not in self._operations:
+            return sympy.Integer(int(name == variable))
+        if (name, variable) not in self._derivatives:
+            operation = self._operations[name]
+            terms = [
+                self.add(operation.diff(operand)) * inner
+                for operand in sorted(operation.free_symbols, key=str)
+                if (inner := self.derivative(operand, variable)) != 0
+            ]
+            self._derivatives[name, variable] = self.add(sympy.Add(*terms))
+        return self._derivatives[name, variable]
+
+    def _needed(self, outputs: Sequence[Expr]) -> set[Expr]:
+        needed = set().union(*(self.add(output).free_symbols for output in outputs))
+        for name, operation in reversed(self._operations.items()):
+            if name in needed:
+                needed |= operation.free_symbols
+        return needed
+
+    def inputs(self, outputs: Sequence[Expr]) -> list[Expr]:
+        """The symbols on which `outputs` depend."""
+        return sorted(self._needed(outputs) - self._operations.keys(), key=str)
+
+    def source(self, outputs: Sequence[Expr]) -> tuple[list[str], list[str]]:
+        """Python statements, and then an expression for each output."""
+        needed, show = self._needed(outputs), _Printer().doprint
+        lines = [f"{name} = {show(value)}" for name, value in self._operations.items() if name in needed]
+        return lines, [show(self.add(output)) for output in outputs]
+
+    def vectorised(self, outputs: Sequence[Expr]) -> Callable[[Mapping[str, ArrayLike]], list[Array]]:
+        """A function from symbol names and their values, which broadcast, to the outputs."""
+        names = [symbol.name for symbol in self.inputs(outputs)]
+        lines, results = self.source(outputs)
+        scope: dict[str, Any] = {"numpy": np, "where": np.where}
+        exec(
+            "\n    ".join([f"def run({', '.join(names)}):", *lines, f"return [{', '.join(results)}]"]), scope
+        )
+
+        def evaluate(values: Mapping[str, ArrayLike]) -> list[Array]:
+            arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
+            shape = np.broadcast_shapes(*{array.shape for array in arrays.values()})
+            given = [arrays[name] for name in names]
+            flat = [a if a.ndim == 0 else np.broadcast_to(a, shape).reshape(-1) for a in given]
+            out = np.empty((len(results), int(np.prod(shape))))
+            for start in range(0, out.shape[1], PIECE):
+                piece = slice(start, start + PIECE)
+                for row, value in enumerate(scope["run"](*(a if a.ndim == 0 else a[piece] for a in flat))):
+                    out[row, piece] = value
+            return [row.reshape(shape) for row in out]
+
+        return evaluate

@@ -1,0 +1,211 @@
+"""The Y-flash cell: a read and an injection transistor on one floating gate.
+
+The circuit follows Wang et al. (2021, 2022); the two-terminal view is that of Danial et al. (2019).
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+import sympy
+
+from circuitsyn.devices.base import Device, Operation, Preset, State, Values, parameter
+from circuitsyn.devices.elements import Branch, Capacitor, Circuit, Hold, Integrator, Model
+from circuitsyn.devices.laws import GAIN, Array, Expr, Symbols, law, square_law
+
+AGES = ("program_time", "erase_time")
+
+
+@law
+def forward_channel(vov: Expr, vds: Expr, k: Expr, is0: Expr, nvt: Expr, vt: Expr) -> Expr:
+    """Subthreshold and square-law currents in series, for vds > 0."""
+    leak = is0 * (1 - sympy.exp(-vds / vt))
+    return 1 / (sympy.exp(sympy.Min(-vov / nvt, 100)) / leak + 1 / (5 * leak + square_law(vov, vds, k)))
+
+
+@law
+def channel(vov: Expr, vds: Expr, k: Expr, is0: Expr, nvt: Expr, vt: Expr) -> Expr:
+    """Channel current in either direction: whichever end is lower acts as the source."""
+    size = sympy.sqrt(vds**2 + 1e-12)
+    return vds / size * forward_channel(vov + (size - vds) / 2, size, k, is0, nvt, vt)
+
+
+@law
+def hot_electrons(current: Expr, vgs: Expr, p0: Expr, va: Expr) -> Expr:
+    """The part of the injection transistor's forward current that reaches the gate."""
+    return sympy.Max(current, 0) * p0 * sympy.exp(-va / sympy.Max(vgs, 0.1))
+
+
+@law
+def hot_holes(excess: Expr, xi: Expr, beta: Expr) -> Expr:
+    """Band-to-band hole current onto the gate."""
+    return xi * sympy.Max(excess, 0) ** 2 * sympy.exp(-beta / sympy.Max(excess, 0.05))
+
+
+@law
+def aged(fresh: Expr, drift: Expr, age: Expr, tau: Expr) -> Expr:
+    """A parameter that relaxes with summed pulse time."""
+    return fresh + drift * (1 - sympy.exp(-age / tau))
+
+
+@law
+def stressed(volts: Expr, full: Expr) -> Expr:
+    """1 under a write pulse of amplitude `full`, 0 under reads and half-selection."""
+    return sympy.Min(sympy.Max(10 * volts / full - 7, 0), 1)
+
+
+def _capacitances(p: Symbols) -> dict[str, Expr]:
+    return {"d": p.cgd, "sr": p.cgsr, "si": p.cgsi}
+
+
+def _gate_voltage(p: Symbols, v: Symbols, charge: Expr) -> Expr:
+    coupling = _capacitances(p)
+    return (charge + sum(c * v[terminal] for terminal, c in coupling.items())) / sum(coupling.values())
+
+
+def _currents(p: Symbols, v: Symbols, gate: Expr, age: Symbols) -> tuple[list[Branch], Expr, Expr]:
+    """The two channels, and the electron and hole currents of the gate."""
+    read, injection = (
+        channel(gate - v[s] - p[f"vth_{t}"], v.d - v[s], p[f"k_{t}"], p[f"is0_{t}"], p[f"n_{t}"] * p.vt, p.vt)
+        for t, s in (("read", "sr"), ("injection", "si"))
+    )
+    va = aged(p.va, p.va_drift, age.program_time, p.va_time)
+    beta = aged(p.beta, p.beta_drift, age.erase_time, p.beta_time)
+    return (
+        [Branch("read", "d", "sr", read), Branch("injection", "d", "si", injection)],
+        GAIN * hot_electrons(injection, gate - v.si, p.p0, va),
+        GAIN * hot_holes(v.si - gate - p.vbi, p.xi, beta),
+    )
+
+
+def _ageing(p: Symbols, v: Symbols) -> dict[str, Expr]:
+    rates = stressed(v.d - v.si, p.program_voltage), stressed(v.si - v.d, p.erase_voltage)
+    return dict(zip(AGES, rates, strict=True))
+
+
+WANG = {
+    **{"cgd": 15e-12, "cgsr": 1e-12, "cgsi": 1e-12},
+    **{"vth_read": 0.87, "k_read": 1.7e-5, "is0_read": 3e-8, "n_read": 1.85},
+    **{"vth_injection": 1.32, "k_injection": 3.4e-5, "is0_injection": 6e-8, "n_injection": 2.405},
+    **{"p0": 5e-3, "va": 23.4, "xi": 7e-9, "beta": 9.0, "vbi": 5.0},
+    **{"program_width": 200e-6, "erase_width": 100e-6},
+}
+WANG_AGEING = {"va": 22.5, "va_drift": 1.5, "va_time": 1.0, "beta": 8.0, "beta_drift": 3.5, "beta_time": 0.5}
+WANG_RANGE = {"g_min": 2e-8, "g_max": 8e-6}
+
+
+class YFlash(Device):
+    """Drain `d` on the row; read source `sr` and injection source `si` on the column.
+
+    The conductance is the small-signal dI/dV. Lab files hold I/V, which is `chord_conductance`.
+    """
+
+    name: ClassVar[str] = "yflash"
+    row_terminals: ClassVar[tuple[str, ...]] = ("d",)
+    column_terminals: ClassVar[tuple[str, ...]] = ("sr", "si")
+    outputs: ClassVar[Mapping[str, float]] = {"sr": 1.0, "si": 1.0}
+    states: ClassVar[tuple[State, ...]] = (
+        State("charge", "C", "charge on the floating gate", 1e-14),
+        State("program_time", "s", "summed time under program pulses", minimum=0),
+        State("erase_time", "s", "summed time under erase pulses", minimum=0),
+    )
+    presets: ClassVar[Mapping[str, Preset]] = {
+        "danial-2019": Preset("Set to the figures in the text of Danial et al. (2019)."),
+        "wang-2022": Preset(
+            "The values of Wang et al. (2022) for their 96 measured cells.",
+            {"published": WANG, "illustrative": WANG_RANGE},
+        ),
+        "wang-2022-ageing": Preset(
+            "The values of Wang et al. (2022) for the cell that they cycled.",
+            {"published": WANG | WANG_AGEING | {"xi": 3e-9}, "illustrative": WANG_RANGE},
+        ),
+    }
+
+    cgd: float = parameter(80e-15, "F", "gate to drain capacitance", gt=0)
+    cgsr: float = parameter(10e-15, "F", "gate to read source capacitance", gt=0)
+    cgsi: float = parameter(10e-15, "F", "gate to injection source capacitance", gt=0)
+    vth_read: float = parameter(2.134, "V", "threshold of the read transistor, at its gate", "fitted")
+    k_read: float = parameter(1.7e-5, "A/V^2", "square-law factor of the read transistor", gt=0)
+    is0_read: float = parameter(1e-4, "A", "subthreshold current of the read transistor at threshold", gt=0)
+    n_read: float = parameter(4.4615, "1", "slope factor of the read transistor", "fitted", gt=0)
+    vth_injection: float = parameter(2.3, "V", "threshold of the injection transistor, at its gate")
+    k_injection: float = parameter(3.4e-5, "A/V^2", "square-law factor of the injection transistor", gt=0)
+    is0_injection: float = parameter(1e-6, "A", "the same current of the injection transistor", gt=0)
+    n_injection: float = parameter(4.4615, "1", "slope factor of the injection transistor", gt=0)
+    vt: float = parameter(0.026, "V", "thermal voltage", "published", gt=0)
+    p0: float = parameter(
+        6.34e-5, "1", "hot-electron probability at a very high gate voltage", "fitted", ge=0
+    )
+    va: float = parameter(23.4, "V", "hot-electron barrier voltage", gt=0)
+    xi: float = parameter(6.79e-11, "A/V^2", "hot-hole prefactor", "fitted", ge=0)
+    beta: float = parameter(9.0, "V", "hot-hole barrier voltage", gt=0)
+    vbi: float = parameter(5.0, "V", "source to gate voltage at which hole injection starts")
+    va_drift: float = parameter(0.0, "V", "rise of va in a fully aged cell")
+    va_time: float = parameter(1.0, "s", "summed program time in which va ages", gt=0)
+    beta_drift: float = parameter(0.0, "V", "rise of beta in a fully aged cell")
+    beta_time: float = parameter(0.5, "s", "summed erase time in which beta ages", gt=0)
+    read_voltage: float = parameter(2.0, "V", "drain bias of a read", "published", gt=0)
+    read_width: float = parameter(100e-6, "s", "length of a read in a schedule", gt=0)
+    program_voltage: float = parameter(5.0, "V", "drain voltage of a program pulse", "published", gt=0)
+    program_width: float = parameter(10e-6, "s", "width of a program pulse", gt=0)
+    erase_voltage: float = parameter(8.0, "V", "source voltage of an erase pulse", "published", gt=0)
+    erase_width: float = parameter(10e-6, "s", "width of an erase pulse", gt=0)
+    g_min: float = parameter(6.8e-9, "S", "lowest small-signal conductance", "fitted", gt=0)
+    g_max: float = parameter(7e-6, "S", "highest small-signal conductance", "fitted", gt=0)
+
+    @classmethod
+    def model(cls, p: Symbols, v: Symbols, x: Symbols) -> Model:
+        c = _capacitances(p)
+        total = sum(c.values())
+        channels, electrons, holes = _currents(p, v, _gate_voltage(p, v, x.charge), x)
+        # What the gate takes from si comes out again through its capacitors.
+        displaced = [Branch(f"gate_{t}", "si", t, (holes - electrons) * c[t] / total) for t in ("d", "sr")]
+        pairs = (("d", "sr"), ("d", "si"), ("sr", "si"))
+        return Model(
+            branches=channels + displaced,
+            rates={"charge": holes - electrons, **_ageing(p, v)},
+            capacitors=[Capacitor(f"{a}_{b}", a, b, c[a] * c[b] / total) for a, b in pairs],
+        )
+
+    @classmethod
+    def circuit(cls, p: Symbols, v: Symbols, x: Symbols) -> Circuit:
+        c = _capacitances(p)
+        channels, electrons, holes = _currents(p, v, v.fg, v)
+        return Circuit(
+            [
+                *(Capacitor(f"g{t}", "fg", t, value, x.charge / sum(c.values())) for t, value in c.items()),
+                *channels,
+                Branch("electrons", "fg", "si", electrons),
+                Branch("holes", "si", "fg", holes),
+                Hold("fg", _gate_voltage(p, v, x.charge)),
+                *(Integrator(age, rate, x[age]) for age, rate in _ageing(p, v).items()),
+            ],
+            {"charge": sum(value * (v.fg - v[t]) for t, value in c.items())} | {age: v[age] for age in AGES},
+        )
+
+    @property
+    def gate_capacitance(self) -> float:
+        return self.cgd + self.cgsr + self.cgsi
+
+    @property
+    def coupling_ratio(self) -> float:
+        return self.cgd / self.gate_capacitance
+
+    def operations(self) -> Mapping[str, Operation]:
+        # The read source is driven to about the gate's voltage. There its channel is off and its capacitor
+        # holds no charge, as if it floated, but with no memory of earlier pulses.
+        program = Operation("d", "si", self.program_voltage, self.program_width, -1, "inhibit", {"sr": 0.8})
+        erase = Operation("d", "si", -self.erase_voltage, self.erase_width, +1, "inhibit", {"sr": 0.0}, True)
+        return {"program": program, "erase": erase}
+
+    def state_range(self) -> tuple[float, float]:
+        at_threshold = self.vth_read * self.gate_capacitance - self.cgd * self.read_voltage
+        below = 25 * self.n_read * self.vt + 0.5
+        return at_threshold - below * self.gate_capacitance, at_threshold + 1.5 * self.gate_capacitance
+
+    def tracked(self, state: Values) -> dict[str, tuple[Array, str]]:
+        return {"charge": (np.asarray(state["charge"]), "C")}
+
+    def chord_conductance(self, state: Values, parameters: Values | None = None) -> Array:
+        """I/V at the read voltage."""
+        return self.read_current(self.read_voltage, state, parameters) / self.read_voltage

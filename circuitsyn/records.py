@@ -1,0 +1,49 @@
+"""Frozen, validated records whose faults come out as one plain message."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Strict, ValidationError
+
+from circuitsyn.errors import InputError, unknown
+
+Number = Annotated[float, Strict()]
+Whole = Annotated[int, Strict()]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __init__(self, /, **values: Any) -> None:
+        fields = type(self).model_fields
+        for key in values:
+            if key not in fields:
+                raise unknown("key", key, fields)
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise InputError(_first_fault(error)) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some values changed."""
+        return type(self)(**(dict(self) | changes))
+
+
+def check_version(found: object, newest: int) -> None:
+    """Refuse a stored file whose format version this release does not know."""
+    if type(found) is not int or found < 1:
+        raise InputError(f"version must be a whole number from 1 to {newest}, not {found!r}.")
+    if found > newest:
+        raise InputError(f"format version {found} is newer than this release reads. Upgrade circuitsyn.")
+
+
+def _first_fault(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    place = " ".join(f"{part + 1}" if isinstance(part, int) else part for part in fault["loc"])
+    if fault["type"] == "missing":
+        return f'the key "{place}" is missing. Add it.'
+    if fault["type"] == "value_error":
+        message = str(fault["ctx"]["error"])
+    else:
+        need = "must be a table of keys" if fault["type"] == "model_type" else fault["msg"]
+        message = f"{need.replace('Input should', 'must')}, not {repr(fault['input'])[:60]}."
+    return f"{place}: {message}" if place else message
