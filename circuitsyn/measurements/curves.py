@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,9 +11,7 @@ from circuitsyn.measurements.names import operation_of, quantity_of, words
 from circuitsyn.measurements.roles import KINDS, Cast, Choice, cast_columns
 from circuitsyn.measurements.selection import Where, identity_of, select, side_by_side, sweeps
 from circuitsyn.measurements.table import Column, Constants, Table
-
-# Below this a bare temperature is more likely in °C, and above it in kelvin.
-_SURELY_KELVIN = 250.0
+from circuitsyn.measurements.units import SURELY_KELVIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +68,12 @@ def find_curves(
                 raise
             refusals.append(error)  # a summary sheet, or another test in the same export
             continue
+        played = {column for cast in casts for column in cast.values()}
+        context = [column for column in table.columns if column not in played]
         for cast in casts:
-            curves += _curves(table, kind, cast, len(casts) > 1, read_voltage)
+            curves += _curves(
+                replace(table, columns=[*cast.values(), *context]), kind, cast, len(casts) > 1, read_voltage
+            )
     if not curves:
         raise (
             refusals[0]
@@ -134,7 +137,7 @@ def _curves(
         complete = np.logical_and.reduce([np.isfinite(array) for array in own.values()])
         if not complete.any():
             continue
-        gaps = _gap_note(table, rows, complete, own)
+        gaps = _gap_note(table, rows, complete, one_of_several or "step" in table.constants)
         own, lines = {role: array[complete] for role, array in own.items()}, table.lines[rows][complete]
         if kind == "reram-dg":
             own, lines = _pulse_changes(own, lines, constants, table)
@@ -164,7 +167,7 @@ def _values(table: Table, cast: Cast, read_voltage: float | None, notes: list[st
             elif column.quantity == "current" or (read_voltage and not column.quantity):
                 if read_voltage is None and reads is None:
                     raise InputError(
-                        f'{table.source}: "{column.name}" is a current. Give --read-voltage to turn it into a conductance.'
+                        f'{table.source}: "{column.name}" is a current. Give its --read-voltage.'
                     )
                 values[role] = column.values / (read_voltage or reads)
             elif not column.quantity:
@@ -178,13 +181,10 @@ def _values(table: Table, cast: Cast, read_voltage: float | None, notes: list[st
             values["dg"] = values.pop("relative_dg") * values["g0"] / (100 if percent else 1)
         elif "dg" in values and read_voltage and not cast["dg"].quantity:
             values["dg"] = values["dg"] / read_voltage
-    if (
-        (column := cast.get("temperature"))
-        and not column.unit
-        and np.fmin.reduce(column.values) < _SURELY_KELVIN
-    ):
-        mend = f'Give --unit "{column.name}=degC" or --unit "{column.name}=K".'
-        raise InputError(f'{table.source}: "{column.name}" may be in °C or in kelvin. {mend}')
+    heat = cast.get("temperature")
+    if heat and not heat.unit and np.fmin.reduce(heat.values) < SURELY_KELVIN:
+        mend = f'Give --unit "{heat.name}=degC" or --unit "{heat.name}=K".'
+        raise InputError(f'{table.source}: "{heat.name}" may be in °C or in kelvin. {mend}')
     return values
 
 
@@ -192,24 +192,29 @@ def _constants(
     table: Table, rows: np.ndarray, used: Sequence[Column], ordinate: Column
 ) -> dict[str, float | str]:
     constants = dict(table.constants)
+    kelvins = [constants.pop("temperature", None)]
     for key, value in table.constants.items():
-        if quantity_of(key) == "temperature" and isinstance(value, float) and value >= _SURELY_KELVIN:
-            constants.setdefault("temperature", value)
-    for column in table.columns if len(table.columns) < 200 else ():
+        if key.lower() in ("device", "cycle", "operation"):
+            constants[key.lower()] = value
+        elif quantity_of(key) == "temperature":
+            kelvins.append(value)
+    for column in table.columns:
         if column in used or (steady := _steady_value(column, rows)) is None:
             continue
-        constants[column.name] = steady
-        name = "".join(words(column.name))
+        if column.name != "temperature":
+            constants[column.name] = steady
         if identity := identity_of(column):
             constants[identity] = steady
-        elif (
-            column.quantity == "temperature"
-            and isinstance(steady, float)
-            and (column.unit or steady >= _SURELY_KELVIN)
-        ):
-            constants["temperature"] = steady
-        elif name.startswith(("pulsewidth", "width", "tpulse", "tprog", "terase")):
+        elif column.quantity == "temperature" and (column.unit or float(steady) >= SURELY_KELVIN):
+            kelvins.insert(0, steady)
+        elif "".join(words(column.name)).startswith(("pulsewidth", "tpulse", "tprog", "terase")):
             constants["pulse_width"] = steady
+    if known := [kelvin for kelvin in kelvins if isinstance(kelvin, float)]:
+        constants["temperature"] = known[0]
+    # In a wide layout the heading says whose trace it is: `dev3_erase`, `cycle 100`.
+    for word, number in pairwise(words(ordinate.name)):
+        if word in ("device", "dev", "cell", "cycle") and number.isdecimal():
+            constants.setdefault("cycle" if word == "cycle" else "device", float(number))
     stated = operation_of(str(constants.pop("operation", "")))
     if operation := stated or operation_of(ordinate.name) or operation_of(table.name):
         constants["operation"] = operation
@@ -234,15 +239,9 @@ def _steady_value(column: Column, rows: np.ndarray) -> float | str | None:
     return float(f"{np.median(values):.7g}") if np.ptp(values) <= slack else None
 
 
-def _gap_note(
-    table: Table, rows: np.ndarray, complete: np.ndarray, values: Mapping[str, np.ndarray]
-) -> list[str]:
+def _gap_note(table: Table, rows: np.ndarray, complete: np.ndarray, ragged: bool) -> list[str]:
     """Rows without a value, other than those after the end of a ragged column."""
-    end = (
-        len(rows)
-        if len(table.columns) == len(values) and "pulse" not in values
-        else np.flatnonzero(complete)[-1]
-    )
+    end = np.flatnonzero(complete)[-1] if ragged else len(rows)
     gaps = np.flatnonzero(~complete[:end])
     if not len(gaps):
         return []

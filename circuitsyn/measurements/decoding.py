@@ -16,6 +16,13 @@ _MARKS = (
 # Lab files are nearly all ASCII, too little for statistics; their unit symbols give the code page away.
 _CODE_PAGES = ("cp1252", "cp437", "mac_roman", "cp932", "gbk", "cp949", "cp1253", "cp1251")
 _UNIT_SYMBOL = re.compile(r"(?<![^\W\d_])(?:[µμ][AVSsF]|[°º] ?[CK]|℃|[kM]?[ΩΩ]|Δ ?G)(?![^\W\d_])")
+# Full-width delimiters and quotation marks stay, as they are text inside a cell.
+_PLAIN = {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F) if chr(code) not in ',;|"'}
+_PLAIN |= dict.fromkeys(
+    ["\u00a0", "\u2009", "\u202f", "\u3000", *map(chr, [*range(1, 9), *range(11, 32)])], " "
+)
+_PLAIN |= {"\u200b": "", "−": "-"}
+_UNUSUAL = re.compile(f"[{''.join(_PLAIN)}]")
 
 
 def decode_lines(content: bytes, source: str, encoding: str | None) -> tuple[list[str], tuple[str, ...]]:
@@ -29,7 +36,7 @@ def decode_lines(content: bytes, source: str, encoding: str | None) -> tuple[lis
     except ValueError:
         if encoding:
             raise InputError(
-                f"{source}: this is not {encoding} text, or it is cut short. Name its encoding with --encoding."
+                f"{source}: not {encoding} text, or cut short. Name its encoding with --encoding."
             ) from None
         encoding = _code_page(content)
         text = content.decode(encoding, errors="replace")
@@ -42,9 +49,12 @@ def decode_lines(content: bytes, source: str, encoding: str | None) -> tuple[lis
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
     text = text.replace("\r", "\n")
     check_size(source, text.count("\n"), MAX_LINES, "lines")
-    if not text.isascii():
-        text = re.sub("[\u00a0\u2009\u202f]", " ", text).replace("\u200b", "").replace("−", "-")
-    return re.sub(r"[\x01-\x08\x0b-\x1f]", " ", text).split("\n"), notes
+    return plain_characters(text).split("\n"), notes
+
+
+def plain_characters(text: str) -> str:
+    """Replace typographic spaces and minus signs, full-width forms and control codes with ASCII."""
+    return _UNUSUAL.sub(lambda found: _PLAIN[found[0]], text)
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -58,30 +58,38 @@ class Document:
             raise self.error(index, "a quotation mark is not closed. Close or remove it.") from None
         return [cell.strip() for cell in cells or line.split(delimiter)]
 
-    def quick_columns(self, indices: Indices, delimiter: str, skip: int = 0) -> list[Cells] | None:
-        """NumPy's parser, for lines that are plain numbers after `skip` characters; otherwise None."""
-        if self.options.decimal == "," or not len(indices):
+    def quick_columns(
+        self, indices: Indices, delimiter: str, *, tagged: bool = False, decimal: str | None = None
+    ) -> list[Cells] | None:
+        """NumPy's parser, for lines of plain numbers; otherwise None. A `tagged` line starts with a word."""
+        if not len(indices):
             return None
-        lines = self.lines
+        body = (self.lines[index].rstrip(f"{delimiter} ") for index in indices)
+        if tagged:
+            body = (line.partition(delimiter)[2] for line in body)
+        if (self.options.decimal or decimal) == ",":
+            if delimiter == ",":
+                return None
+            # A point here would group thousands, so it must stop the parser.
+            body = (line.replace(".", "?").replace(",", ".") for line in body)
         width = len(self.split(indices[0], delimiter))
         check_size(self.source, width * len(indices), MAX_CELLS, "cells")
         try:
             with warnings.catch_warnings(action="ignore"):
-                body = (lines[index][skip:] for index in indices)
                 values = np.loadtxt(body, delimiter=delimiter.strip(" ") or None, comments=None, ndmin=2)
         except ValueError:
             return None
         return list(values.T) if len(values) == len(indices) and values.shape[1] <= width else None
 
-    def columns(self, indices: Indices, delimiter: str, width: int, skip: int = 0) -> list[Cells]:
+    def columns(self, indices: Indices, delimiter: str, width: int, *, tagged: bool = False) -> list[Cells]:
         """The cells of rows that must each have `width` of them."""
-        quick = self.quick_columns(indices, delimiter, skip)
+        quick = self.quick_columns(indices, delimiter, tagged=tagged)
         if quick and len(quick) == width:
             return quick
         check_size(self.source, width * len(indices), MAX_CELLS, "cells")
         columns: list[list[str]] = [[] for _ in range(width)]
         for index in indices:
-            row = self.split(index, delimiter)[bool(skip) :]
+            row = self.split(index, delimiter)[tagged:]
             if len(row) < width or any(row[width:]):
                 raise self.misfit(index, len(row), width)
             for column, cell in zip(columns, row, strict=False):
@@ -98,27 +106,21 @@ class Document:
             index, f"this row has {found} cell{'s' * (found != 1)} where {width} are expected. {mend}"
         )
 
-    def check_ending(self, indices: Indices, line: int | None = None) -> None:
-        """Refuse a file that stops inside its last number, as when `1.5e-09` has become `1.5`."""
-        if len(indices) < 4 or indices[-1] != len(self.lines) - 1:
+    def check_last_row(self, indices: Indices, delimiter: str) -> None:
+        self.check_ending(indices[-1], [self.split(index, delimiter)[-1] for index in indices[-3:]])
+
+    def check_ending(self, index: int, cells: Sequence[str]) -> None:
+        """Refuse a file that stops inside the last of `cells`, as when `1.5e-09` has become `1.5`."""
+        if len(cells) < 3 or index != len(self.lines) - 1:
             return
-        *before, last = (re.search(r"(?:[eE][+-]?(\d*))?$", self.lines[i][-9:]) for i in indices[-4:])
-        exponents = [found[1] for found in before if found and found[1]]
-        cell = re.split(r"[\s,;|]", self.lines[-1])[-1]
-        if (
-            len(exponents) < 3
-            or not last
-            or not re.search(r"\d", cell)
-            or len(last[1] or "") >= len(exponents[-1])
-        ):
+        *before, cell = cells[-3:]
+        exponents = [found[1] for text in before if (found := re.search(r"[eE]-(\d+)$", text))]
+        stump = re.fullmatch(r"[+-]?[1-9](?:[.,]\d*)?(?:[eE]-?(\d*))?", cell)
+        if len(exponents) < 2 or not stump or int(exponents[-1]) < 3:
             return
-        # Shortest-form writers drop the exponent near 1e-4, and unpadded exponents lose a digit at 1e-9.
-        value, previous = numbers.setting_value(cell), int(exponents[-1])
-        if isinstance(value, float) and (value == 0 or (abs(value) < 1e-3 and previous < 12)):
-            return
-        if previous > 2:
+        if not stump[1] or (exponents[-1].startswith(stump[1]) and exponents[-1] != stump[1]):
             mend = "Delete the line, or end it with a line break if it is right."
-            raise self.error(line or indices[-1], f"the file seems cut short inside {quoted(cell)}. {mend}")
+            raise self.error(index, f"the file seems cut short inside {quoted(cell)}. {mend}")
 
     def table(
         self,

@@ -11,7 +11,7 @@ from circuitsyn.measurements.limits import MAX_CELLS, MAX_TABLES, check_size
 from circuitsyn.measurements.names import quantity_of, split_title
 from circuitsyn.measurements.numbers import NO_READING, is_number, setting_value
 from circuitsyn.measurements.table import quoted
-from circuitsyn.measurements.units import is_unit
+from circuitsyn.measurements.units import SURELY_KELVIN, is_unit
 
 _COMMENT = re.compile(r'\s*"?(?:#(?![A-Z/0]{3,5}!?(?:\W|$))|%|!|//)+\s*')
 _SETTING = re.compile(r"([^\W\d][\w .()\[\]°]{0,40}?) ?[=:] ?([^=:,;\t]+?)(?=$|[,;\t] ?(?!\d)| \w+ ?[=:])")
@@ -59,6 +59,8 @@ def find_delimiter(document: Document) -> str:
             return " " if mixed else delimiter
     if shares.get(",", 0) > shares[" "] / 3 and any(re.search(r",[^\d]|[^\d],", lines[i]) for i in sample):
         shares[" "] *= 0.4 if shares.get(",", 0) > 0.6 * shares[" "] else 1
+    # A short row must not turn two columns into one of decimal commas or digit groups.
+    shares[""] *= 0.6
     return max(shares, key=lambda delimiter: shares[delimiter])
 
 
@@ -71,14 +73,16 @@ def find_blocks(document: Document, delimiter: str, stop: int) -> list[Block]:
         for index, row, _ in run:
             indices.append(index)
             rows.append(row)
-        start = _preamble_length(document, delimiter, above, rows, bool(blocks)) if is_data else len(rows)
+        header = _header_cells(document, delimiter, above[-1], filled_width(rows[-1])) if above else []
+        at_end = stop < len(document.lines) and indices[-1] == stop - 1
+        start = _preamble_length(header, rows, bool(blocks), at_end, delimiter) if is_data else len(rows)
         above += indices[:start]
         if start < len(rows):
             _add_block(document, delimiter, blocks, above, Block(indices[start:], rows[start:]))
             check_size(document.source, len(blocks), MAX_TABLES, "tables")
             above = []
     for block in blocks:
-        while len(block.rows) > 1 and _SUMMARY.fullmatch(block.rows[-1][0]) and is_number(block.rows[0][0]):
+        while _SUMMARY.fullmatch(block.rows[-1][0]) and not _SUMMARY.fullmatch(block.rows[0][0]):
             block.rows.pop()
             _note_skipped(document, block, block.indices.pop())
     if blocks and (footer := [index for index in above if not _COMMENT.match(document.lines[index])]):
@@ -110,22 +114,22 @@ def _classified(document: Document, delimiter: str, stop: int) -> Iterator[tuple
 
 
 def _preamble_length(
-    document: Document, delimiter: str, above: list[int], rows: list[list[str]], later: bool
+    header: list[str], rows: list[list[str]], later: bool, at_end: bool, delimiter: str
 ) -> int:
     """How many of these rows are really lines such as `Points,101` or a header such as `V,0.1,0.2`."""
     labelled = next((n for n, row in enumerate(rows) if _starts_with_value(row)), len(rows))
     if not labelled:
         return 0
-    header = _header_cells(document, delimiter, above[-1], filled_width(rows[-1])) if above else []
     fits = len(header) >= max(2, *map(filled_width, rows[:50]))
     if labelled < len(rows):
-        return 0 if (fits or later) and filled_width(rows[0]) == filled_width(rows[labelled]) else labelled
-    if fits and (len(rows) > 8 or any(_names_a_quantity(cell) for cell in header) or len(header) > 2):
+        is_stray = (fits or later) and filled_width(rows[0]) == filled_width(rows[labelled])
+        return 0 if is_stray or labelled > 200 else labelled
+    if at_end or (fits and (len(header) > 2 or split_title(header[1])[1])):
         return 0
-    keys = {row[0] for row in rows}
-    if len(keys) == len(rows) and (delimiter == " " or all(sum(map(is_number, row)) < 3 for row in rows)):
-        return len(rows)
-    return 0
+    is_settings = len({row[0] for row in rows}) == len(rows) and (
+        delimiter == " " or all(sum(map(is_number, row)) < 3 for row in rows)
+    )
+    return len(rows) if is_settings else 0
 
 
 def _starts_with_value(row: list[str]) -> bool:
@@ -181,6 +185,9 @@ def _header(
         del rows[remarks[-1]]
     if not rows:
         return [], above
+    # Origin writes a row of comments below the names and the units.
+    if len(rows) > 1 and _is_comment_row(rows[titles[-1]], rows[titles[-2]]):
+        del rows[titles.pop()]
     units: list[str] = []
     if len(rows) > 1 and _is_unit_row(rows[titles[-1]], rows[titles[-2]]):
         units = [cell.strip("()[]{} ") for cell in rows[titles.pop()]]
@@ -189,6 +196,11 @@ def _header(
     if _is_remark(document, index, names, usual_width):
         _check_title(document, delimiter, index, names, block)
         return [], above
+    if len(names) == 2 and is_number(names[1]) and not _names_a_quantity(names[0]):
+        return [], above
+    if delimiter == " " and len(names) == sum(not is_unit(cell) for cell in block.rows[0]) < usual_width:
+        remaining = iter(names)  # `8.7 pA` is two cells under one name
+        names = ["" if is_unit(cell) else next(remaining) for cell in block.rows[0]]
     if delimiter == " " and len(names) != usual_width:
         if (
             any(map(_names_a_quantity, names))
@@ -198,10 +210,6 @@ def _header(
             mend = "Put quotation marks around names that hold spaces, or start a title with #."
             raise document.error(index, f"{len(names)} names stand above {usual_width} columns. {mend}")
         return [], above
-    if titles and titles[-1] in rows and not any(map(_names_a_quantity, names)):
-        upper = rows[titles[-1]]  # Origin writes names, then a row of comments
-        if len(upper) == len(names) > 1 and all(map(_names_a_quantity, upper)):
-            names = rows[titles.pop()]
     # A spreadsheet's unnamed last column is still a column.
     spare = min(width, len(document.split(index, delimiter))) - len(names)
     pairs = zip_longest(names + [""] * spare, units[: len(names)], fillvalue="")
@@ -224,15 +232,19 @@ def _is_remark(document: Document, index: int, cells: list[str], width: int) -> 
 
 def _check_title(document: Document, delimiter: str, index: int, cells: list[str], block: Block) -> None:
     """One name above `1,5` may be a column with decimal commas, not a title above two columns."""
-    pairs = all(len(row) == 2 and "." not in "".join(row) and row[1][:1].isdigit() for row in block.rows[:50])
-    if (
-        delimiter == ","
-        and pairs
-        and len(cells) == 1
-        and not (document.options.decimal or document.options.delimiter)
-    ):
+    if delimiter != "," or document.options.decimal or document.options.delimiter:
+        return
+    pairs = all(re.fullmatch(r"[+-]?\d+(,\d[^.,]*)?", ",".join(row)) for row in block.rows[:50])
+    if pairs and len(cells) == 1 and not _SETTING.search(cells[0]):
         mend = "Give --decimal comma for one column, or --delimiter comma for two."
         raise document.error(block.indices[0], f"the comma may be a decimal mark. {mend}")
+
+
+def _is_comment_row(cells: list[str], upper: list[str]) -> bool:
+    def telling(cell: str) -> bool:
+        return is_unit(cell.strip("()[]{} ")) or _names_a_quantity(cell)
+
+    return len(upper) >= max(len(cells), 2) and all(map(telling, upper)) and not any(map(telling, cells))
 
 
 def _is_unit_row(cells: list[str], upper: list[str]) -> bool:
@@ -269,6 +281,8 @@ def _settings(document: Document, delimiter: str, indices: Sequence[int]) -> dic
             pairs = [(cells[0].rstrip(":= "), cells[1])]
         for title, text in pairs:
             name, unit = split_title(title)
-            constants[name] = setting_value(f"{text} {unit}" if is_number(text) else text, quantity_of(name))
+            value = setting_value(f"{text} {unit}" if is_number(text) else text, quantity_of(name))
+            bare = quantity_of(name) == "temperature" and not unit and text[-1].isdigit()
+            constants[name] = text if bare and isinstance(value, float) and value < SURELY_KELVIN else value
     constants.pop("sep", None)
     return constants

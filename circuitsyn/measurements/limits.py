@@ -5,7 +5,7 @@ from circuitsyn.errors import InputError
 MAX_BYTES = 200_000_000
 MAX_LINES = 5_000_000
 MAX_CELLS = 20_000_000
-MAX_COLUMNS = 20_000
+MAX_COLUMNS = 5_000
 MAX_TABLES = 50_000
 
 

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from circuitsyn.errors import InputError
+from circuitsyn.measurements.decoding import plain_characters
 from circuitsyn.measurements.units import is_unit, parse_unit
 
 STEP = re.compile(r"(.*\S)\s?\((\d{1,6})\)")
@@ -40,6 +42,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
+@lru_cache(maxsize=8192)
 def quantity_of(name: str) -> str | None:
     """The quantity that a name alone suggests."""
     parts = [part for part in words(name) if part != "abs" and not part.isdigit()]
@@ -67,7 +70,7 @@ def is_bare_t(name: str) -> bool:
 
 def split_title(title: str) -> tuple[str, str]:
     """The name and the unit of `I (nA)`, `T [°C]`, `V/mV` or `time_s`. The unit may be empty."""
-    title = " ".join(title.split())
+    title = " ".join(plain_characters(title).split())
     if len(title) > 200:
         return title, ""
     if step := STEP.fullmatch(title):

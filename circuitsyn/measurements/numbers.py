@@ -9,11 +9,15 @@ import numpy as np
 from circuitsyn.errors import InputError
 from circuitsyn.measurements.units import is_unit, parse_unit
 
-NO_READING = frozenset(
-    ["", "-", "--", "---", "—", "–", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "null", "none", "inf", "+inf", "-inf", "infinity", "-infinity", "#n/a", "#ref", "#ref!", "#num!", "#div/0!", "#value!", "1.#inf", "-1.#inf", "1.#qnan", "-1.#ind", "overflow", "+overflow", "-overflow", "overload", "overrange", "over", "ovf", "ovfl", "ovld", "ovrflw", "oflo", "ol"]
-)
+_MARKERS = """
+    - -- --- — – nan -nan +nan na n/a n.a. null none inf +inf -inf infinity -infinity
+    #n/a #ref #ref! #num! #div/0! #value! 1.#inf -1.#inf 1.#qnan -1.#ind
+    overflow +overflow -overflow overload overrange over ovf ovfl ovld ovrflw oflo ol
+"""
+NO_READING = frozenset(["", *_MARKERS.split()])
 NUMBER = re.compile(
-    r"([+-]?(?:\d+(?:[.,'’]\d+| \d{3}(?!\d)){0,6}\.?|[.,]\d+))((?:[eEdD][+-]?\d{1,4})?) ?([^\d\s.,+-]\D{0,11})?",
+    r"([+-]?(?:\d+(?:[.,'’]\d+| \d{3}(?!\d)){0,6}\.?|[.,]\d+))"
+    r"((?:[eEdD][+-]?\d{1,4})?) ?([^\d\s.,+-]\D{0,11})?",
     re.ASCII,
 )
 """Digits, exponent and unit."""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 
@@ -48,7 +49,7 @@ _AUXILIARY = {
 _NAMED = {
     "pulse": r"(n|num|no|number)?(of)?(pulses?)(n|no|num|number|count|index|idx)?|n",
     "counter": r"index|idx|point|step|no|item|number|unnamed0|#?",
-    "g0": r"[gr](0|o|i|init|initial|before|start|pre)|(initial|start)(g|conductance|resistance)|conductance(0|before)",
+    "g0": r"[gr](0|o|i|init|initial|before|start|pre)|(initial|start)(g|conductance)|conductance(0|before)",
     "g1": r"[gr](1|f|after|final|end|post)|final(g|conductance|resistance)|conductanceafter",
     "dg": r"(d|delta)(g|conductance)|conductancechange|changeinconductance",
     "relative_dg": r"(d|delta)g(over)?g0?(percent|pct)?",
@@ -64,7 +65,7 @@ def _is_named(column: Column, role: str) -> bool:
 class _Chooser:
     table: Table
 
-    @property
+    @cached_property
     def usable(self) -> list[Column]:
         return [
             column
@@ -287,5 +288,6 @@ def _check(chooser: _Chooser, cast: Cast, x_role: str) -> None:
         ):
             mend = f'Correct it with --unit "{column.name}=UNIT".'
             raise InputError(
-                f'{chooser.table.source}: "{column.name}" is in {column.unit}, not a unit of {role}. {mend} {other}'
+                f'{chooser.table.source}: "{column.name}" is in {column.unit}, not a unit of {role}. '
+                f"{mend} {other}"
             )

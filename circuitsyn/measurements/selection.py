@@ -1,6 +1,7 @@
 """Choosing blocks and rows with --where, and parting a table into its sweeps."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -29,6 +30,11 @@ def identity_of(column: Column) -> str | None:
     if column.labels is not None and name == "id":
         return "device"
     return next((identity for identity, pattern in _IDENTITIES.items() if re.fullmatch(pattern, name)), None)
+
+
+def _folded(label: str) -> str:
+    """One spelling for labels that differ only as typing makes them differ."""
+    return unicodedata.normalize("NFKC", label).casefold().strip("(). ")
 
 
 def side_by_side(table: Table) -> list[Table]:
@@ -83,7 +89,7 @@ def _column_or_constant(table: Table, name: str) -> Column | None:
     keys = [key for key in table.constants if key == name] or [
         k for k in table.constants if k.casefold() == name.casefold()
     ]
-    if not keys:
+    if column or not keys:
         return column or next((c for c in table.columns if identity_of(c) == name.lower()), None)
     value = table.constants[keys[0]]
     if isinstance(value, str):
@@ -99,8 +105,7 @@ def _matches(column: Column, wanted: str) -> np.ndarray:
         good = {
             label
             for label in set(column.labels)
-            if label.casefold().strip("()") == wanted.casefold().strip("() ")
-            or (operation and operation_of(label) == operation)
+            if _folded(label) == _folded(wanted) or (operation and operation_of(label) == operation)
         }
         return np.array([label in good for label in column.labels])
     ends = [setting_value(end, column.quantity) for end in wanted.split(":")]
@@ -136,11 +141,15 @@ def sweeps(table: Table, used: Sequence[Column], along: Column | None) -> list[n
         check_size(table.source, len(first), MAX_TABLES, "curves")
         order = np.argsort(first[group.ravel()], kind="stable")
         parts = np.split(order, np.flatnonzero(np.diff(group.ravel()[order])) + 1)
-    return (
-        parts
-        if along is None
-        else [piece for rows in parts for piece in _between_restarts(rows, along.values[rows])]
-    )
+    if along is None:
+        return [piece for rows in parts for piece in _unbroken(rows)]
+    return [piece for rows in parts for piece in _between_restarts(rows, along.values[rows])]
+
+
+def _unbroken(rows: np.ndarray) -> list[np.ndarray]:
+    """Part a label that comes back after another one, unless the labels take turns row by row."""
+    pieces = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    return pieces if min(map(len, pieces)) >= 3 else [rows]
 
 
 def _curve_key(column: Column, along: Column | None) -> np.ndarray | None:
@@ -151,6 +160,9 @@ def _curve_key(column: Column, along: Column | None) -> np.ndarray | None:
         filled = ~np.isnan(column.values) if column.labels is None else column.labels != ""
         # A label written once holds until the next, as under merged cells.
         cells = cells[np.maximum.accumulate(np.where(filled, np.arange(len(cells)), 0))]
+        if column.labels is not None:
+            folded = {label: _folded(label) for label in set(cells)}
+            cells = np.array([folded[label] for label in cells], dtype=object)
         levels, key = np.unique(cells, return_inverse=True)
         return key if 1 < len(levels) <= len(key) / 2 else None
     if column.quantity not in ("voltage", "temperature") or not np.isfinite(column.values).all():

@@ -18,6 +18,9 @@ SI_SYMBOLS = {
     "temperature": "K",
     "capacitance": "F",
 }
+SURELY_KELVIN = 250.0
+"""A temperature without a unit that is lower than this may well be in °C."""
+
 _SPELLINGS = {
     "voltage": "v volt volts vdc",
     "current": "a amp amps ampere amperes",

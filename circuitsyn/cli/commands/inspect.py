@@ -34,7 +34,7 @@ def command(
     encoding: reading.EncodingOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show a lab file's tables, columns, units and sweeps, and which column would play which role in a fit."""
+    """Show a lab file's tables, columns, units and sweeps, and each column's role in a fit."""
     from circuitsyn.measurements import read_tables
     from circuitsyn.measurements.summary import summarise
 

@@ -19,6 +19,7 @@ _HEAD_LINES = 1000
 
 
 def read(document: Document) -> list[Table]:
+    document = _with_quoted_breaks_joined(document)
     delimiter = find_delimiter(document)
     if quick := _read_clean(document, delimiter):
         return [quick]
@@ -27,6 +28,22 @@ def read(document: Document) -> list[Table]:
         _table(document, f"table {number}", block, block.indices, block_cells(document, block, delimiter))
         for number, block in enumerate(blocks, 1)
     ]
+
+
+def _with_quoted_breaks_joined(document: Document) -> Document:
+    """A spreadsheet quotes a cell that holds a line break, as in a heading with its unit below."""
+    lines = document.lines
+    for first in [index for index, line in enumerate(lines) if '"' in line and line.count('"') % 2]:
+        if not (
+            lines[first].count('"') % 2 and re.search(r'(?:^|[,;\t|]) ?"(?:[^"]|"")*$', lines[first][-2000:])
+        ):
+            continue
+        following = range(first + 1, min(first + 50, len(lines)))
+        last = next((index for index in following if lines[index].count('"') % 2), None)
+        if last is not None and re.match(r'(?:[^"]|"")*" ?(?:[,;\t|]|$)', lines[last][:2000]):
+            lines = list(lines) if lines is document.lines else lines
+            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+    return replace(document, lines=lines)
 
 
 def _read_clean(document: Document, delimiter: str) -> Table | None:
@@ -38,9 +55,11 @@ def _read_clean(document: Document, delimiter: str) -> Table | None:
         return None
     block, lines = blocks[0], document.lines
     indices = [index for index in range(block.indices[0], len(lines)) if lines[index]]
-    cells = document.quick_columns(indices, delimiter)
+    marks = numbers.decimal_marks(cell for row in block.rows for cell in row[:20])
+    cells = document.quick_columns(indices, delimiter, decimal="," if marks == {","} else None)
     if cells is None or len(cells) != (len(block.headings) or len(cells)):
         return None
+    document.check_last_row(indices, delimiter)
     return _table(document, "table 1", block, indices, cells)
 
 
@@ -58,10 +77,9 @@ def block_cells(document: Document, block: Block, delimiter: str) -> list[Cells]
     for number in range(int(lengths.min()), width):
         numeric = [row for row, cell in enumerate(columns[number]) if cell and numbers.is_number(cell)]
         first_short = int(np.argmax(lengths <= number))
-        # Without delimiters to count, or in a last line, a missing cell could be any cell.
-        if numeric and (
-            first_short < numeric[-1] or delimiter == " " or (first_short == len(rows) - 1 and width < 4)
-        ):
+        # Between spaces any cell could be the missing one, and half a last row is no ragged column.
+        unsure = delimiter == " " or (first_short == len(rows) - 1 and width <= 3)
+        if numeric and (first_short < numeric[-1] or unsure):
             raise document.misfit(block.indices[first_short], int(lengths[first_short]), width)
     if (
         block.indices[-1] == len(document.lines) - 1
@@ -69,11 +87,11 @@ def block_cells(document: Document, block: Block, delimiter: str) -> list[Cells]
         and lengths[-1] < min(lengths[-2], width)
     ):
         raise document.misfit(block.indices[-1], int(lengths[-1]), width)
+    document.check_last_row(block.indices, delimiter)
     return list(columns)
 
 
 def _table(document: Document, name: str, block: Block, indices: Indices, cells: Sequence[Cells]) -> Table:
-    document.check_ending(indices)
     headings: list[Heading] = []
     kept: list[Cells] = []
     for heading, column in zip(block.headings or [Heading("", "")] * len(cells), cells, strict=True):

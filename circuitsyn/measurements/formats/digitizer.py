@@ -1,7 +1,7 @@
 """WebPlotDigitizer's export of all data sets: a row of their names above a row of X, Y, X, Y."""
 
 import re
-from itertools import islice
+from itertools import islice, pairwise
 
 from circuitsyn.measurements.cells import Cells, Heading
 from circuitsyn.measurements.document import Document
@@ -10,7 +10,7 @@ from circuitsyn.measurements.layout import Block
 from circuitsyn.measurements.table import Table
 
 NAME = "WebPlotDigitizer"
-_AXES = re.compile(r'"?X"?([,;\t]) ?"?Y"?(?:\1 ?"?X"?\1 ?"?Y"?)*\1? *', re.IGNORECASE)
+_AXES = re.compile(r'"?X"?([,;\t]) ?"?Y"?(?:\1 ?"?X"?\1 ?"?Y"?)*\1* *', re.IGNORECASE)
 
 
 def _top(document: Document) -> list[int]:
@@ -19,7 +19,7 @@ def _top(document: Document) -> list[int]:
 
 def _axes_line(document: Document) -> tuple[int, int, str] | None:
     top = _top(document)
-    for names, axes in zip(top, top[1:], strict=False):
+    for names, axes in pairwise(top):
         if found := _AXES.fullmatch(document.lines[axes]):
             return names, axes, found[1]
     return None
@@ -38,7 +38,6 @@ def read(document: Document) -> list[Table]:
     indices = [n for n in range(axes_line + 1, len(document.lines)) if document.lines[n].strip(" \t,;")]
     if not indices:
         return []
-    document.check_ending(indices)
     block = Block(indices, [document.split(index, delimiter) for index in indices], axes)
     cells = block_cells(document, block, delimiter)
     tables = []

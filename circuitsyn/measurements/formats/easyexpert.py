@@ -76,16 +76,15 @@ def _tables(document: Document, delimiter: str, record: _Record) -> list[Table]:
         raise document.error(
             indices[-1], f"{found}. Export it again, or delete those lines to read it as it is."
         )
-    document.check_ending(indices)
-    first = document.lines[indices[0]]
-    cells = document.columns(
-        indices, delimiter, len(names), skip=first.index(delimiter) + 1 if delimiter in first else 1
-    )
+    document.check_last_row(indices, delimiter)
+    cells = document.columns(indices, delimiter, len(names), tagged=True)
     constants = dict(record.parameters)
     if isinstance(celsius := constants.get("Temp"), float):
         constants["temperature"] = celsius + 273.15
     if target := record.texts("testrecord.testtarget"):
         constants["device"] = target[0]
+    if not all(names):
+        raise document.error(indices[0] - 1, "a column has no name on the DataName line. Give it one.")
     headings = {name: Heading.parse(name) for name in names}
     swept = stepped = None
     channels = zip(

@@ -3,14 +3,15 @@
 import re
 from dataclasses import replace
 
-from circuitsyn.measurements.cells import Cells, Heading
 from circuitsyn.measurements.document import Document
-from circuitsyn.measurements.numbers import is_number
+from circuitsyn.measurements.formats import delimited
 from circuitsyn.measurements.table import Table
 
 NAME = "Keithley buffer"
-_HEADER = re.compile(r'^(?:"?Index"?[,;\t] ?)?"?Reading"?([,;\t]) ?"?Unit\b', re.IGNORECASE | re.MULTILINE)
-_MEASURED = ("reading", "value", "relative time", "seconds", "fractional seconds")
+_HEADER = re.compile(
+    r'^[ "]*(?:Index[ "]*[,;\t][ "]*)?Reading[ "]*[,;\t][ "]*Unit\b', re.IGNORECASE | re.MULTILINE
+)
+_MEASURED = {"reading", "value", "relative time", "time", "seconds", "fractional seconds"}
 
 
 def recognises(document: Document) -> bool:
@@ -18,30 +19,24 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document) -> list[Table]:
-    start, delimiter = next(
-        (n, found[1]) for n, line in enumerate(document.lines) if (found := _HEADER.match(line))
-    )
-    titles = document.split(start, delimiter)
-    while not titles[-1]:
-        titles.pop()
-    keys = [title.lower() for title in titles]
-    indices = [n for n in range(start + 1, len(document.lines)) if document.lines[n].strip(' \t,;"')]
-    if not indices:
-        return []
-    cells = document.columns(indices, delimiter, len(titles))
-    headings: list[Heading] = []
-    columns: list[Cells] = []
-    # The other columns are status flags, ranges and display settings.
-    for position, key in enumerate(keys):
-        column = cells[position]
-        if keys[position + 1 : position + 2] == ["unit"] and isinstance(column, list):
-            pairs = zip(column, cells[position + 1], strict=True)
-            column = [f"{cell} {unit}" if is_number(cell) else cell for cell, unit in pairs]
-        if key in _MEASURED or (key == "time" and "relative time" not in keys):
-            headings.append(Heading.parse(titles[position]))
-            columns.append(column)
-    table = document.table("buffer", headings, columns, indices, swept="Value")
-    return [_with_whole_time(table)]
+    start = next(index for index, line in enumerate(document.lines) if _HEADER.match(line))
+    count = re.search(r"^Count[,;\t] ?(\d{1,9})\b", "\n".join(document.lines[:start]), re.MULTILINE)
+    tables = []
+    for table in delimited.read(replace(document, lines=[""] * start + document.lines[start:])):
+        # The other columns are status flags, ranges and display settings.
+        wanted = (
+            _MEASURED - {"time", "seconds", "fractional seconds"}
+            if table.find("Relative Time")
+            else _MEASURED
+        )
+        columns = [column for column in table.columns if column.name.lower() in wanted] or table.columns
+        notes = table.notes
+        if count and table.rows < int(count[1]):
+            notes += (f"{document.source}: {table.rows} readings of the {count[1]} that Count promises.",)
+        tables.append(
+            _with_whole_time(replace(table, name="buffer", columns=columns, swept="Value", notes=notes))
+        )
+    return tables
 
 
 def _with_whole_time(table: Table) -> Table:

@@ -46,9 +46,20 @@ def read(document: Document) -> list[Table]:
             elif segments and tag not in segments[-1][0] and not tag.endswith(("notes", "name", "number")):
                 raise document.error(index, f"{quoted(cells[0])} is text among the numbers. Delete the row.")
     return [
-        _segment(document, delimiter, f"segment {number}", tags, indices)
+        channel
         for number, (tags, indices) in enumerate(segments, 1)
         if indices
+        for channel in _by_x_column(_segment(document, delimiter, f"segment {number}", tags, indices))
+    ]
+
+
+def _by_x_column(table: Table) -> list[Table]:
+    """Channels that each have their own X column are separate tables."""
+    if not all(column.title.lower() == "x_value" for column in table.columns[::2]) or len(table.columns) < 4:
+        return [table]
+    return [
+        replace(table, name=f"{table.name}: {y.name}", columns=[replace(x, name=x.title), y])
+        for x, y in zip(table.columns[::2], table.columns[1::2], strict=False)
     ]
 
 
@@ -69,7 +80,7 @@ def _segment(document: Document, delimiter: str, name: str, tags: _Tags, indices
     for index, row in zip(indices, rows, strict=True):
         if len(row) < len(titles) and len(set(promised)) < 2:
             raise document.misfit(index, len(row), len(titles))
-    document.check_ending(indices)
+    document.check_last_row(indices, delimiter)
     decimal = tag("decimal_separator") if tag("decimal_separator") in (".", ",") else None
     headings: list[Heading] = []
     columns: list[Cells] = []

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from circuitsyn.measurements.cells import Heading
+from circuitsyn.measurements.cells import Cells, Heading
 from circuitsyn.measurements.document import Document
 from circuitsyn.measurements.limits import MAX_CELLS, MAX_TABLES, check_size
 from circuitsyn.measurements.names import operation_of
@@ -63,8 +63,7 @@ def read(document: Document) -> list[Table]:
         total += len(cells)
         check_size(document.source, total, MAX_CELLS, "cells")
         check_size(document.source, len(tables), MAX_TABLES, "tables")
-        if index == len(document.lines) - 1:
-            Document(document.source, cells[-4:]).check_ending(range(len(cells[-4:])), line=index)
+        document.check_ending(index, cells)
         operation = operation_of(label[2])
         cycles[device, operation] += 1
         cycle = cycles[device, operation]
@@ -75,7 +74,7 @@ def read(document: Document) -> list[Table]:
                 operation
             ]
         headings = [Heading("pulse", "pulse"), Heading("G", "G", label[3] or "", "conductance")]
-        columns = [np.arange(len(cells), dtype=float), cells]
+        columns: list[Cells] = [np.arange(len(cells), dtype=float), cells]
         name = f"{device} {operation} {cycle}".strip()
         tables.append(document.table(name, headings, columns, [index] * len(cells), constants))
     return tables

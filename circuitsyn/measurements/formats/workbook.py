@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from circuitsyn.errors import InputError
+from circuitsyn.measurements.decoding import plain_characters
 from circuitsyn.measurements.document import Document
 from circuitsyn.measurements.limits import MAX_BYTES, MAX_CELLS, MAX_LINES, check_size
 from circuitsyn.measurements.options import ReadOptions
@@ -82,4 +83,4 @@ def _text(cell: object, decimal: str | None) -> str:
         # A fourth decimal keeps a true 1.234 from looking like digit groups.
         text = repr(cell) + "0" * (repr(cell)[-4:-3] == "." and "e" not in repr(cell))
         return text.removesuffix(".0").replace(".", decimal or ".")
-    return "" if cell is None else " ".join(str(cell).replace('"', "'").replace("−", "-").split())
+    return "" if cell is None else " ".join(plain_characters(str(cell)).replace('"', "'").split())
