@@ -1,0 +1,114 @@
+"""`circuitsyn fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from circuitsyn.cli import reading
+from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table
+from circuitsyn.errors import InputError
+
+EXAMPLES = (
+    "circuitsyn fit fn-decay fits/fn-decay.csv",
+    "circuitsyn fit fn-iv fits/fn-iv.csv --set capacitance=1e-11",
+    "circuitsyn fit yflash-iv fits/yflash-iv.csv --set m=1.6",
+    "circuitsyn fit yflash-pulses fits/yflash-pulses.csv --out out/cells",
+    "circuitsyn fit reram-dg fits/reram-set.csv --out out/set",
+    "circuitsyn fit reram-dg fits/reram-reset.csv --base out/set/card.json",
+)
+
+
+def command(
+    kind: Annotated[
+        str,
+        typer.Argument(
+            metavar="KIND", help="fn-decay, fn-iv, yflash-iv, yflash-pulses, yflash-vth or reram-dg."
+        ),
+    ],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Lab files, fitted together.")],
+    x: reading.XOption = None,
+    y: reading.YOption = None,
+    where: reading.WhereOption = None,
+    limits: Annotated[
+        str | None,
+        typer.Option("--range", metavar="LO:HI", help="Fit this part of x (SI units), not the region found."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="A known value in SI units: capacitance, m, polarity, or a parameter of the device.",
+        ),
+    ] = None,
+    base: Annotated[
+        str | None,
+        typer.Option(metavar="CARD|DEVICE:PRESET", help="Take all that this fit does not find from here."),
+    ] = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="yflash-iv: a sweep of a transistor with a contacted gate, for cr."
+        ),
+    ] = None,
+    each: Annotated[
+        bool, typer.Option("--each", help="Fit each device alone, and put their population in the card.")
+    ] = False,
+    loss: Annotated[
+        str, typer.Option(metavar="robust|linear", help="robust leaves outliers out; linear keeps them.")
+    ] = "robust",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: out/fit-KIND.")] = None,
+    overlay: Annotated[bool, typer.Option(help="Run the card in ngspice, over the data.")] = True,
+    read_voltage: reading.ReadVoltageOption = None,
+    table: reading.TableOption = None,
+    unit: reading.UnitOption = None,
+    decimal: reading.DecimalOption = None,
+    delimiter: reading.DelimiterOption = None,
+    encoding: reading.EncodingOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit measurements, and write a device card, a plot and a report."""
+    from circuitsyn.fitting import fit
+    from circuitsyn.report.fit_page import PARAMETER_HEADER, parameter_rows
+
+    result = fit(
+        kind,
+        files,
+        x=x,
+        y=y,
+        where=assignments(where, "--where"),
+        range=_limits(limits),
+        base=base,
+        reference=reference,
+        loss=loss,
+        each=each,
+        read_voltage=read_voltage,
+        options=reading.read_options(
+            table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding
+        ),
+        settings=assignments(settings, "--set"),
+    )
+    written = result.save(out or Path("out") / f"fit-{kind}", overlay)
+    if as_json:
+        print_json(result.as_json() | {"outputs": {name: str(path) for name, path in written.items()}})
+        return
+    print_table(PARAMETER_HEADER, parameter_rows(result))
+    print()
+    for name, value in result.metrics.items():
+        print(f"{name.replace('_', ' ')}: {value:.4g}")
+    for why, count in result.excluded.items():
+        print(f"left out, {why}: {count}")
+    for warning in result.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    print(f"wrote {', '.join(map(str, written.values()))}")
+
+
+def _limits(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = (part.strip() for part in text.split(":"))
+        return float(low or "-inf"), float(high or "inf")
+    except ValueError:
+        raise InputError(f'--range "{text}": write it as LO:HI in SI units, such as 2.8:9.0.') from None

@@ -1,0 +1,104 @@
+"""What a kind of fit is, and what it is given."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from circuitsyn.devices.cards import Card
+from circuitsyn.devices.laws import Array
+from circuitsyn.devices.population import Population
+from circuitsyn.errors import InputError
+from circuitsyn.fitting.estimates import Estimate, joint_errors, merged
+from circuitsyn.fitting.result import Fit
+from circuitsyn.measurements import Curve
+from circuitsyn.records import Record
+
+
+@dataclass(frozen=True)
+class Job:
+    """`base` already holds the device parameters that the user set; `given` names them."""
+
+    curves: Sequence[Curve]
+    base: Card
+    settings: Any
+    given: frozenset[str] = frozenset()
+    range: tuple[float, float] | None = None
+    robust: bool = True
+    reference: Sequence[Curve] = ()
+
+    def error(self, message: str) -> InputError:
+        sources = list(dict.fromkeys(curve.source for curve in self.curves))
+        more = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
+        return InputError(f"{sources[0]}{more}: {message}")
+
+    def reasons(self, x: Array) -> np.ndarray:
+        """A reason for each point to be left out: so far, only that it is outside the range."""
+        reasons = np.full(len(x), "", dtype=object)
+        if self.range:
+            slack = 1e-9 * np.abs(x)  # instruments write 2.8 as 2.8000000000000003
+            reasons[(x + slack < self.range[0]) | (x - slack > self.range[1])] = "outside the given range"
+        return reasons
+
+    def card(
+        self,
+        fitted: Mapping[str, Estimate],
+        adapted: Mapping[str, float] | None = None,
+        population: Population | None = None,
+    ) -> Card:
+        """The base with `fitted` parameters, and with those `adapted` to the data unless the user set them."""
+        values = {name: float(value) for name, value in (adapted or {}).items() if name not in self.given}
+        values |= {name: estimate.value for name, estimate in fitted.items()}
+        card = self.base.with_values(values, "fitted", {name: e.stderr for name, e in fitted.items()})
+        return card.replace(
+            uncertainty=merged(card.uncertainty, joint_errors(fitted) if fitted else None, values),
+            population=merged(card.population, population, values),
+        )
+
+    def earlier(self, kind: str) -> list[Mapping[str, Any]]:
+        """The records of the fits of this kind that made the base."""
+        return [record for record in earlier_fits(self.base) if record.get("kind") == kind]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`base` is DEVICE:PRESET. `--set` takes `settings` and the device's parameters, except `fitted`."""
+
+    name: str
+    run: Callable[[Job], Fit]
+    base: str
+    settings: type[Record] = Record
+    fitted: tuple[str, ...] = ()
+    takes_reference: bool = False
+
+
+def earlier_fits(card: Card) -> list[Mapping[str, Any]]:
+    records = card.source.get("fits")
+    return [record for record in records if isinstance(record, dict)] if isinstance(records, list) else []
+
+
+def exclude(reasons: np.ndarray, where: np.ndarray, why: str) -> None:
+    """Leave points out. A point keeps the first reason that it was given."""
+    reasons[where & (reasons == "")] = why
+
+
+def numbered(name: str, index: int) -> str:
+    """vth, vth_2, vth_3: the name of a parameter that each curve has for itself."""
+    return f"{name}_{index + 1}" if index else name
+
+
+def labels(curves: Sequence[Curve]) -> list[str]:
+    """Short names that tell curves apart: the constants in which they differ, or else their places."""
+    from pathlib import PurePath
+
+    keys = [key for key in curves[0].constants if len({c.constants.get(key) for c in curves}) > 1][:3]
+    several_files = len({curve.source for curve in curves}) > 1
+    several_names = len({curve.name for curve in curves}) > 1
+    names = []
+    for curve in curves:
+        values = [(key, curve.constants[key]) for key in keys if key in curve.constants]
+        parts = [f"{key} = {v:g}" if isinstance(v, float) else f"{key} = {v}" for key, v in values]
+        place = [PurePath(curve.source).name] * several_files
+        names.append(", ".join(place + (parts or [curve.name] * several_names)) or "data")
+    return names

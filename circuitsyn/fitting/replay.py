@@ -1,0 +1,47 @@
+"""Running a fitted device as a circuit, to lay over the data that it came from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circuitsyn.devices.base import Device
+from circuitsyn.devices.laws import Array
+
+MOST_CURVES = 6
+MOST_PULSES = 150
+
+
+def few(items: Sequence[Any]) -> list[Any]:
+    """At most MOST_CURVES of the items, evenly spaced, with the first and the last."""
+    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, MOST_CURVES).round().astype(int))]
+
+
+def row_of(device: Device, state: Mapping[str, ArrayLike], **parameters: ArrayLike) -> Any:
+    """A one-row crossbar with ideal wires. States that are left out are 0."""
+    from circuitsyn.arrays import Crossbar
+
+    values = np.broadcast_arrays(*(np.atleast_2d(state.get(s.name, 0.0)) for s in device.states))
+    return Crossbar(
+        device,
+        state={s.name: value.astype(float) for s, value in zip(device.states, values, strict=True)},
+        parameters={name: np.atleast_2d(value) for name, value in parameters.items()},
+    )
+
+
+def read(device: Device, state: Mapping[str, float], voltages: Array, engine: str) -> Array:
+    return row_of(device, state).read(voltages[:, None], engine=engine)[:, 0]
+
+
+def charges(
+    device: Device, state: Mapping[str, float], operation: str, pulses: int, engine: str
+) -> tuple[Array, Array]:
+    """Pulse numbers, and a Y-flash cell's charge at each. A long train is run as fewer, wider pulses."""
+    from circuitsyn.arrays import Pulse
+
+    merged = -(-pulses // MOST_PULSES)
+    steps = -(-pulses // merged)
+    pulse = Pulse(operation, width=merged * device.operation(operation).width, repeat=steps)
+    result = row_of(device, state).run([pulse], engine=engine)
+    return merged * np.arange(steps + 1.0), result.states["charge"][:, 0, 0]

@@ -1,0 +1,130 @@
+"""What a fit gives: numbers, a card, and the curves that a report draws."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from circuitsyn.devices.cards import Card
+from circuitsyn.devices.laws import Array
+from circuitsyn.files import PathLike
+from circuitsyn.fitting.estimates import Estimate
+
+OUTLIER = "outlier"
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One measured curve. `reasons` says why each point was left out, and is "" where it was used."""
+
+    label: str
+    x: Array
+    y: Array
+    reasons: np.ndarray
+    fitted: Array
+    residual: Array
+
+    @property
+    def used(self) -> np.ndarray:
+        return self.reasons == ""
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """The card's device as an engine simulates it, beside what the fit says at the same points."""
+
+    x: Array
+    simulated: Array
+    expected: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """`replay` takes an engine's name. `replay_label` says which cell it runs."""
+
+    title: str
+    x_label: str
+    y_label: str
+    residual_label: str
+    series: Sequence[Series]
+    replay: Callable[[str], list[Replay]] | None = None
+    replay_label: str = "fitted cell"
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(eq=False, repr=False)
+class Fit:
+    """`undetermined` says why each parameter without a number has none. `conditions` were taken as known."""
+
+    card: Card
+    parameters: dict[str, Estimate]
+    panels: list[Panel]
+    lmfit_results: dict[str, Any]
+    metrics: dict[str, float] = field(default_factory=dict)
+    undetermined: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    conditions: dict[str, float | str] = field(default_factory=dict)
+    kind: str = ""
+    files: list[dict[str, str]] = field(default_factory=list)
+
+    @property
+    def lmfit(self) -> Any:
+        """lmfit's MinimizerResult: the first of `lmfit_results`, where traces are fitted one by one."""
+        return next(iter(self.lmfit_results.values()))
+
+    @property
+    def excluded(self) -> dict[str, int]:
+        """The number of points left out, by reason."""
+        return dict(Counter(r for p in self.panels for s in p.series for r in s.reasons[~s.used]))
+
+    @property
+    def correlations(self) -> list[tuple[str, str, float]]:
+        """Pairs of parameters whose errors correlate by 0.1 or more, strongest first."""
+        pairs = ((a, b, x.correlation(y)) for (a, x), (b, y) in combinations(self.parameters.items(), 2))
+        return sorted((pair for pair in pairs if abs(pair[2]) >= 0.1), key=lambda pair: -abs(pair[2]))
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "parameters": {name: estimate.as_json() for name, estimate in self.parameters.items()},
+            "undetermined": self.undetermined,
+            "warnings": self.warnings,
+            "metrics": self.metrics,
+            "correlations": [{"between": [a, b], "value": value} for a, b, value in self.correlations],
+            "conditions": self.conditions,
+            "excluded": self.excluded,
+            "files": self.files,
+        }
+
+    def save(self, folder: PathLike, overlay: bool = True) -> dict[str, Path]:
+        """Write card.json, fit.png and report.html. With `overlay`, the report runs the card in ngspice."""
+        # The one call upwards, made late: fitting itself needs nothing from the reports.
+        from circuitsyn.report.fit_page import write_outputs
+
+        return write_outputs(self, folder, overlay)
+
+    def __repr__(self) -> str:
+        values = (f"{name}={e.value:.5g}±{e.stderr:.2g}" for name, e in self.parameters.items())
+        return f"<Fit {self.kind}: {', '.join(values)}; {len(self.warnings)} warnings>"
+
+
+def series_of(
+    label: str, x: Array, y: Array, reasons: np.ndarray, fitted: Array, log: bool = False
+) -> Series:
+    """A series whose residual is data minus fit, in decades if `log`."""
+    with np.errstate(all="ignore"):
+        return Series(label, x, y, reasons, fitted, np.log10(y / fitted) if log else y - fitted)
+
+
+def mark_outliers(reasons: Sequence[np.ndarray], outliers: np.ndarray) -> None:
+    """Hand back to each curve the outliers of a joint fit, which took their used points end to end."""
+    start = 0
+    for own in reasons:
+        used = np.flatnonzero(own == "")
+        own[used[outliers[start : start + len(used)]]] = OUTLIER
+        start += len(used)

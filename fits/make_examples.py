@@ -1,0 +1,138 @@
+"""Make the synthetic measurements in this folder, and fit a card to each:  python fits/make_examples.py
+
+Each maker takes a random generator and the true values, and gives columns. The tests and the coverage
+benchmark use them too. They share no code with the fits: they integrate the devices, or use closed forms.
+"""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+from circuitsyn.devices.fn_junction import FNJunction
+from circuitsyn.devices.fn_synapse import FNSynapse
+from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.devices.yflash import YFlash
+from circuitsyn.fitting import fit
+
+HERE = Path(__file__).parent
+
+
+def fn_decay(rng, k1=1.6e13, k2=325.0, v0=7.5, noise=5e-4, times=None):
+    times = np.geomspace(1e2, 1e8, 60) if times is None else times
+    volts = FNSynapse(k1=k1, k2=k2).pulsed({"w_plus": v0, "w_minus": v0}, 0.0, times)["w_plus"]
+    return {"time (s)": times, "voltage (V)": volts + rng.normal(0, noise, len(times))}
+
+
+def fn_iv(rng, a=0.5, k2=180.0, noise=0.03, floor=2e-13, breakdown=14.0, points=161):
+    """With a noise floor, ohmic leakage, and breakdown into a 1 mA compliance."""
+    volts = np.linspace(0, 16, points)
+    current = FNJunction(a=a, k2=k2).read_current(volts, {"size": 1.0}) + floor * volts / 5
+    current = current * rng.lognormal(0, noise, points) + rng.normal(0, floor, points)
+    return {"voltage (V)": volts, "current (A)": np.where(volts > breakdown, 1e-3, np.minimum(current, 1e-3))}
+
+
+def yflash_iv(rng, slope=0.06, vth=(1.0, 1.4, 1.8), noise=0.02, floor=5e-13, points=121):
+    """Exponentials that turn into a square law near 1 µA (the EKV interpolation), over a noise floor."""
+    volts = np.tile(np.linspace(0, 3, points), len(vth))
+    exponential = 1e-9 * np.exp((volts - np.repeat(vth, points)) / slope)
+    current = 2e-5 * np.log1p(np.sqrt(exponential / 2e-5)) ** 2
+    return {
+        "curve": np.repeat(np.arange(len(vth)) + 1, points),
+        "voltage (V)": volts,
+        "current (A)": current * rng.lognormal(0, noise, len(volts)) + rng.normal(0, floor, len(volts)),
+    }
+
+
+def pulse_trace(cell, operation, start, end, most=300):
+    """I/V after each pulse, from `start` until it passes `end`."""
+    pulse = cell.operation(operation)
+    first = brentq(lambda pc: cell.chord_conductance({"charge": pc * 1e-12}) - start, -40, 10)
+
+    def rate(_, picocoulombs):
+        return cell.rates(pulse.voltages(), {"charge": picocoulombs * 1e-12})["charge"] * 1e12 * pulse.width
+
+    charge = solve_ivp(rate, (0, most), [first], t_eval=np.arange(most + 1), rtol=1e-7).y[0] * 1e-12
+    conductance = cell.chord_conductance({"charge": charge})
+    return conductance[: np.sum(pulse.direction * (conductance - end) < 0) + 1]
+
+
+def pulse_table(rng, cells, key="device", noise=0.03):
+    """A program and an erase trace of each cell, in long form."""
+    parts = []
+    for number, cell in enumerate(cells, 1):
+        for operation, ends in (("program", (1e-6, 1e-9)), ("erase", (1e-9, 1e-6))):
+            g = pulse_trace(cell, operation, *ends)
+            width = cell.operation(operation).width
+            measured = g * rng.lognormal(0, noise, len(g))
+            parts.append(np.broadcast_arrays(number, operation, width, np.arange(len(g)), measured))
+    names = (key, "operation", "pulse width (s)", "pulse", "G (S)")
+    return {
+        name: np.concatenate(column) for name, column in zip(names, zip(*parts, strict=True), strict=True)
+    }
+
+
+def yflash_pulses(rng, va=23.0, beta=12.0, xi=2e-8, va_sigma=0.6, beta_sigma=0.5, devices=12, noise=0.03):
+    typical = YFlash.preset("wang-2022").replace(xi=xi)
+    cells = [
+        typical.replace(va=rng.normal(va, va_sigma), beta=rng.normal(beta, beta_sigma))
+        for _ in range(devices)
+    ]
+    return pulse_table(rng, cells, noise=noise)
+
+
+def yflash_vth(rng, alpha=-1.0, tau=12.0, gamma=2.1, noise=4e-3):
+    pulses = np.arange(41)
+    return {"pulse": pulses, "Vth (V)": alpha * np.exp(-pulses / tau) + gamma + rng.normal(0, noise, 41)}
+
+
+def reram_dg(
+    rng, polarity="set", a=0.143, b=2.216, c=0.8232, d=0.4043, noise=0.05, kelvins=(320, 340, 360, 380, 400)
+):
+    """With a spread from pulse to pulse, and read noise."""
+    cell = ThermalReRAM(
+        **{f"{name}_{polarity}": value for name, value in zip("abcd", (a, b, c, d), strict=True)}
+    )
+    g0, kelvin = (
+        grid.ravel() for grid in np.meshgrid(np.linspace(10e-6, 75e-6, 20), np.array(kelvins, float))
+    )
+    change = cell.pulsed(g0, kelvin - cell.t_ambient, polarity) - g0
+    change = change * rng.normal(1, noise, len(g0)) + g0 * rng.normal(0, noise / 50, len(g0))
+    return {"G0 (S)": g0, "T (K)": kelvin, "dG (S)": change}
+
+
+RESET = {"polarity": "reset", "a": 0.3124, "b": 0.8064, "c": 1.138, "d": -0.8806}
+# By file: the kind of fit, the maker, the true values, and the fit's settings.
+EXAMPLES = {
+    "fn-decay": ("fn-decay", fn_decay, {"k1": 1.6e13, "k2": 325.0, "v0": 7.5}, {}),
+    "fn-iv": ("fn-iv", fn_iv, {"a": 0.5, "k2": 180.0}, {"capacitance": 1e-11}),
+    "yflash-iv": ("yflash-iv", yflash_iv, {"slope": 0.06, "vth": (1.0, 1.4, 1.8)}, {"m": 1.6}),
+    "yflash-pulses": ("yflash-pulses", yflash_pulses, {"va": 23.0, "beta": 12.0, "xi": 2e-8}, {}),
+    "yflash-vth": ("yflash-vth", yflash_vth, {"alpha": -1.0, "tau": 12.0, "gamma": 2.1}, {}),
+    "reram-set": ("reram-dg", reram_dg, {"a": 0.143, "b": 2.216, "c": 0.8232, "d": 0.4043}, {}),
+    "reram-reset": ("reram-dg", reram_dg, RESET, {"base": HERE / "reram-set.json"}),
+}
+
+
+def write_csv(path, columns, truth):
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        values = "; ".join(f"{name} {value}".replace(",", "") for name, value in truth.items())
+        stream.write(f"# SYNTHETIC: not a measurement. Made by make_examples.py from {values}\n")
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(columns)
+        for row in zip(*columns.values(), strict=True):
+            writer.writerow(f"{cell:.7g}" if isinstance(cell, float) else cell for cell in row)
+
+
+def main():
+    for name, (kind, maker, truth, settings) in EXAMPLES.items():
+        write_csv(HERE / f"{name}.csv", maker(np.random.default_rng(0), **truth), truth)
+        result = fit(kind, HERE / f"{name}.csv", **settings)
+        result.card.save(HERE / f"{name}.json")
+        print(result)
+
+
+if __name__ == "__main__":
+    main()
