@@ -12,7 +12,7 @@ from circuitsyn.errors import InputError
 from circuitsyn.measurements import numbers
 from circuitsyn.measurements.names import is_bare_t, quantity_of, split_title
 from circuitsyn.measurements.table import Column, quoted
-from circuitsyn.measurements.units import SI_SYMBOLS, Unit, parse_unit
+from circuitsyn.measurements.units import Unit, parse_unit
 
 Cells = Sequence[str] | np.ndarray
 """Text without surrounding spaces, or numbers that are already parsed."""
@@ -111,7 +111,7 @@ def _elapsed_seconds(cells: Cells) -> np.ndarray | None:
 def _heading_unit(heading: Heading, quantity: str | None) -> Unit | None:
     if not heading.unit:
         return None
-    mend = f'Give the unit with --unit "{heading.name}={SI_SYMBOLS.get(quantity or "", "UNIT")}" or the like.'
+    mend = f'Give the unit with --unit "{heading.name}=UNIT".'
     try:
         unit = _unit_for(heading.name, heading.unit, quantity)
     except InputError as error:

@@ -9,7 +9,15 @@ import numpy as np
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.measurements.names import operation_of, quantity_of, words
 from circuitsyn.measurements.roles import KINDS, Cast, Choice, cast_columns
-from circuitsyn.measurements.selection import Where, identity_of, select, side_by_side, sweeps
+from circuitsyn.measurements.selection import (
+    Where,
+    identity_of,
+    readback_noise,
+    select,
+    side_by_side,
+    sweeps,
+    traces_in_rows,
+)
 from circuitsyn.measurements.table import Column, Constants, Table
 from circuitsyn.measurements.units import SURELY_KELVIN
 
@@ -68,12 +76,8 @@ def find_curves(
                 raise
             refusals.append(error)  # a summary sheet, or another test in the same export
             continue
-        played = {column for cast in casts for column in cast.values()}
-        context = [column for column in table.columns if column not in played]
-        for cast in casts:
-            curves += _curves(
-                replace(table, columns=[*cast.values(), *context]), kind, cast, len(casts) > 1, read_voltage
-            )
+        for part, cast in _parts(table, casts):
+            curves += _curves(part, kind, cast, len(casts) > 1, read_voltage)
     if not curves:
         raise (
             refusals[0]
@@ -86,6 +90,16 @@ def find_curves(
         note = f"Left out {len(refusals)} of the tables. {refusals[0]}"
         curves[0] = replace(curves[0], notes=(*curves[0].notes, note))
     return curves
+
+
+def _parts(table: Table, casts: Sequence[Cast]) -> list[tuple[Table, Cast]]:
+    """Each cast with its own columns and those that play no role."""
+    trains = [cast["conductance"] for cast in casts if list(cast) == ["conductance"]]
+    if traces := traces_in_rows(table, trains):
+        return [(trace, {"conductance": trace.columns[0]}) for trace in traces]
+    played = {column for cast in casts for column in cast.values()}
+    context = [column for column in table.columns if column not in played]
+    return [(replace(table, columns=[*cast.values(), *context]), cast) for cast in casts]
 
 
 def _steps(table: Table, x: Choice, y: Choice) -> list[Table]:
@@ -162,6 +176,9 @@ def _values(table: Table, cast: Cast, read_voltage: float | None, notes: list[st
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for role in {"conductance", "g0", "g1"} & set(cast):
             column = cast[role]
+            if not column.quantity and np.fmax.reduce(np.abs(column.values)) >= 1:
+                mend = "Give its unit with --unit, or choose the columns with --x and --y."
+                raise InputError(f'{table.source}: "{column.name}" is too large to be in siemens. {mend}')
             if column.quantity == "resistance":
                 values[role] = 1 / column.values
             elif column.quantity == "current" or (read_voltage and not column.quantity):
@@ -231,11 +248,7 @@ def _steady_value(column: Column, rows: np.ndarray) -> float | str | None:
     values = values[~np.isnan(values)]
     if not len(values) or not (column.quantity or identity_of(column) or np.ptp(values) == 0):
         return None
-    slack = (
-        5e-3 * np.nanmax(np.abs(column.values))
-        if column.quantity in ("voltage", "temperature") and np.ptp(values)
-        else 0
-    )
+    slack = readback_noise(column) if np.ptp(values) else 0
     return float(f"{np.median(values):.7g}") if np.ptp(values) <= slack else None
 
 

@@ -9,7 +9,7 @@ from circuitsyn.measurements.cells import Heading
 from circuitsyn.measurements.document import Document
 from circuitsyn.measurements.limits import MAX_CELLS, MAX_TABLES, check_size
 from circuitsyn.measurements.names import quantity_of, split_title
-from circuitsyn.measurements.numbers import NO_READING, is_number, setting_value
+from circuitsyn.measurements.numbers import NO_READING, NUMBER, is_number, setting_value
 from circuitsyn.measurements.table import quoted
 from circuitsyn.measurements.units import SURELY_KELVIN, is_unit
 
@@ -106,6 +106,8 @@ def _classified(document: Document, delimiter: str, stop: int) -> Iterator[tuple
             continue
         if _COMMENT.match(document.lines[index]):
             after_data = False
+        elif after_data and NUMBER.fullmatch(row[0]):
+            pass  # `2M` is a bad cell, not a footer
         elif not all(cell.lower() in NO_READING for cell in row):
             after_data = any(map(is_number, row)) and not (delimiter == " " and row[1:2] in (["="], [":"]))
         else:
@@ -158,7 +160,8 @@ def _add_block(
         if not (names and (repeated or set_apart or any(_names_a_quantity(h.title) for h in block.headings))):
             block.constants = _settings(document, delimiter, above)
             stray = [index for index in above if not _COMMENT.match(document.lines[index])]
-            if stray and not block.constants and not set_apart:
+            sets_a_number = any(isinstance(value, float) for value in block.constants.values())
+            if stray and not sets_a_number and not set_apart:
                 text = quoted(document.lines[stray[0]].strip())
                 raise document.error(
                     stray[0], f"{text} is text among the numbers. Delete it, or start it with #."

@@ -13,6 +13,7 @@ STEP = re.compile(r"(.*\S)\s?\((\d{1,6})\)")
 
 _BRACKETED = re.compile(r"(.*?)\s?[(\[{]\s?(?:in )?([^()\[\]{}]+?)\s?[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)( in | ?/ ?|, ?|[_ ])([^\s_/,]+)")
+_PREFIXED = "[fpnuµμmk][AVSs]"
 _TERMINALS = "drain|gate|source|bulk|body|sub|anode|cathode|smu[ab]?|meas|read"
 _WORDS = {
     "current": "current|curr|strom|courant",
@@ -46,7 +47,7 @@ def words(name: str) -> list[str]:
 def quantity_of(name: str) -> str | None:
     """The quantity that a name alone suggests."""
     parts = [part for part in words(name) if part != "abs" and not part.isdigit()]
-    if not parts or {"log", "ln", "lg", "sqrt", "norm", "normalized", "normalised"} & set(parts):
+    if not parts or is_derived(name):
         return None
     for quantity, pattern in _WORDS.items():
         if any(re.fullmatch(pattern, part) for part in parts):
@@ -61,6 +62,11 @@ def quantity_of(name: str) -> str | None:
             if re.fullmatch(pattern, symbol):
                 return quantity
     return None
+
+
+def is_derived(name: str) -> bool:
+    """Whether a column such as `log10(I)` holds a function of a quantity, not the quantity."""
+    return bool({"log", "ln", "lg", "sqrt", "norm", "normalized", "normalised"} & set(words(name)))
 
 
 def is_bare_t(name: str) -> bool:
@@ -78,22 +84,29 @@ def split_title(title: str) -> tuple[str, str]:
         return (f"{name}({step[2]})", unit) if unit else (title, "")
     if found := _BRACKETED.fullmatch(title):
         name, unit = found.groups()
-        if _spells_unit(name, unit) or (quantity_of(name) and _resembles_unit(unit)):
+        if _spells_unit(name, unit) or "/" in unit or (quantity_of(name) and _resembles_unit(unit)):
             return name or title, unit
     elif (found := _SUFFIXED.fullmatch(title)) and _spells_unit(found[1], found[3]):
         name, joint, unit = found.groups()
         if _suffix_is_unit(name, joint, unit):
             return (title if joint == "_" else name), unit
+    if re.fullmatch(f"{_PREFIXED}|[kM]Ω|°C|[a-zA-Z]{{4,}}", title) and _spells_unit("", title):
+        return title, title
+    glued = re.fullmatch(rf"(.+?)[.:-]?({_PREFIXED}|(?<=[a-z]{{3}})[MNUP][avs])", title)
+    if glued and quantity_of(glued[1]) and _suffix_is_unit(glued[1], "", glued[2]):
+        return title, glued[2]
     # The unit may sit inside: `I (nA) at 300 K`.
     for inner in re.finditer(r"[(\[]([^()\[\]]+)[)\]]", title):
         if quantity_of(title[: inner.start()]) and _spells_unit(title[: inner.start()], inner[1]):
-            return title, inner[1]
+            scaled = re.search(r"[x×*/] ?1(e|0)", title[inner.end() :])
+            return title, title[inner.start() :] if scaled else inner[1]
     return title, ""
 
 
 def _spells_unit(name: str, unit: str) -> bool:
     try:
-        return parse_unit(unit, "temperature" if is_bare_t(name) else quantity_of(name)) is not None
+        expected = ("temperature", "time") if is_bare_t(name) else (quantity_of(name),)
+        return any(parse_unit(unit, quantity) for quantity in expected)
     except InputError:
         return True
 
@@ -101,7 +114,7 @@ def _spells_unit(name: str, unit: str) -> bool:
 def _resembles_unit(text: str) -> bool:
     """`A/cm2` or a garbled `µA`, which must not pass for a label such as `gate`."""
     pattern = r".*[^\x00-\x7f].*|.*[/%^?].*|a\.?u\.?|arb.*|[a-zA-Z]{1,2}[AVS]|[kKmMunp]|[x*]?1(e.*|0+)"
-    return bool(re.fullmatch(pattern, text))
+    return bool(re.fullmatch(pattern, text) or re.search(rf"^{_PREFIXED}\b", text))
 
 
 def _suffix_is_unit(name: str, joint: str, unit: str) -> bool:
@@ -115,6 +128,8 @@ def _suffix_is_unit(name: str, joint: str, unit: str) -> bool:
         return expected is not None
     if is_bare_t(name) or (parsed and parsed.quantity == expected):
         return True
+    if not joint:
+        return False
     return bool(re.fullmatch("[fpnuµμmk][AVS]", unit)) or (expected is None and joint.strip() in ("/", "in"))
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from circuitsyn.errors import InputError
-from circuitsyn.measurements.names import is_bare_t, terminal_of, words
+from circuitsyn.measurements.names import is_bare_t, is_derived, terminal_of, words
 from circuitsyn.measurements.selection import identity_of
 from circuitsyn.measurements.table import Column, Table, listing, quoted
 
@@ -82,10 +82,10 @@ class _Chooser:
     def named(self, role: str) -> list[Column]:
         return [column for column in self.usable if _is_named(column, role)]
 
-    def unknown(self, taken: Sequence[Column] = ()) -> list[Column]:
+    def unknown(self, taken: list[Column]) -> list[Column]:
         """Columns that say nothing of what they hold."""
         counters = self.named("pulse") + self.named("counter")
-        return [c for c in self.of(None) if c not in taken and c not in counters and not c.unit]
+        return [c for c in self.of(None) if c not in taken + counters and not (c.unit or is_derived(c.name))]
 
     def given(self, choice: Choice, flag: str) -> list[Column]:
         """The columns of --x or --y: a name, a number, several with commas, or a pattern."""
@@ -241,7 +241,10 @@ def _trains(chooser: _Chooser, xs: list[Column], ys: list[Column]) -> list[Cast]
 def _counts(column: Column) -> bool:
     values = column.values
     return bool(
-        len(values) > 1 and values[0] in (0, 1) and (values == np.round(values)).all() and _varies(column)
+        len(values) > 1
+        and values[1] > values[0] >= 0
+        and (values == np.round(values)).all()
+        and _varies(column)
     )
 
 

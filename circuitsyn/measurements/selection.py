@@ -164,14 +164,18 @@ def _curve_key(column: Column, along: Column | None) -> np.ndarray | None:
             folded = {label: _folded(label) for label in set(cells)}
             cells = np.array([folded[label] for label in cells], dtype=object)
         levels, key = np.unique(cells, return_inverse=True)
-        return key if 1 < len(levels) <= len(key) / 2 else None
+        repeats = len(levels) <= len(key) / 2 or identity_of(column) == "operation"
+        return key if len(levels) > 1 and repeats else None
     if column.quantity not in ("voltage", "temperature") or not np.isfinite(column.values).all():
         return None
     values = column.values
     levels, key = np.unique(values, return_inverse=True)
-    apart = np.diff(levels) > 5e-3 * np.abs(levels).max()
+    apart = np.diff(levels) > readback_noise(column)
     key = np.concatenate([[0], np.cumsum(apart)])[key]
     if not apart.any() or np.bincount(key).min() < 3:
+        return None
+    in_runs = np.count_nonzero(np.diff(key)) <= len(key) / 3
+    if not in_runs and (column.quantity == "temperature" or np.ptp(np.bincount(key))):
         return None
     if along is not None:
         # A stepped bias repeats the sweep; a coarsely read voltage merely follows it.
@@ -179,6 +183,35 @@ def _curve_key(column: Column, along: Column | None) -> np.ndarray | None:
         if np.fmax.reduce(first) < np.fmin.reduce(second) or np.fmax.reduce(second) < np.fmin.reduce(first):
             return None
     return key
+
+
+def readback_noise(column: Column) -> float:
+    """How far a held voltage or temperature may wander and still count as one value."""
+    if column.quantity not in ("voltage", "temperature"):
+        return 0.0
+    return max(5e-3 * float(np.fmax.reduce(np.abs(column.values))), 5e-4)
+
+
+def traces_in_rows(table: Table, columns: Sequence[Column]) -> list[Table]:
+    """A table for each row, if the pulses run along the rows: rows then span far more than columns do."""
+    if len(columns) < 3:
+        return []
+    grid = np.column_stack([column.values for column in columns])
+    down, along = (
+        np.nansum(np.fmax.reduce(grid, a) - np.fmin.reduce(grid, a)) / grid.shape[1 - a] for a in (0, 1)
+    )
+    steps = np.diff(grid, axis=1)
+    one_way = np.abs(np.nansum(steps, axis=1)).sum() > 0.6 * np.nansum(np.abs(steps))
+    if along <= 2 * down or not one_way or table.rows > 50 * len(columns):
+        return []
+    check_size(table.source, table.rows, MAX_TABLES, "curves")
+    traces = []
+    for row, values in enumerate(grid):
+        repeated = np.full(len(values), row)
+        context = [column.take(repeated) for column in table.columns if column not in columns]
+        trace = replace(columns[0], name=f"{table.line_word} {table.lines[row]}", values=values)
+        traces.append(replace(table, name=trace.name, columns=[trace, *context], lines=table.lines[repeated]))
+    return traces
 
 
 def _between_restarts(rows: np.ndarray, values: np.ndarray) -> list[np.ndarray]:

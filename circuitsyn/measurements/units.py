@@ -32,7 +32,13 @@ _SPELLINGS = {
 _BASES = {word: quantity for quantity, words in _SPELLINGS.items() for word in words.split()}
 _PREFIXES = {"": 0, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "g": 9, "t": 12}
 _PREFIXES |= {"femto": -15, "pico": -12, "nano": -9, "micro": -6, "milli": -3, "kilo": 3, "mega": 6, "meg": 6}
-_LONG_TIMES = {"min mins minute minutes": 60.0, "h hr hrs hour hours": 3600.0, "day days": 86400.0}
+_LONG_TIMES = {
+    "min mins minute minutes": 60.0,
+    "h hr hrs hour hours": 3600.0,
+    "d day days": 86400.0,
+    "wk week weeks": 7 * 86400.0,
+    "y yr yrs year years": 365.25 * 86400.0,
+}
 _MULTIPLIER = re.compile(r"[x×*]?\s*(?:1e|10\^|10(?=-))([+-]?\d{1,2})\s*(.+)", re.IGNORECASE)
 
 

@@ -112,6 +112,25 @@ def test_pulses_in_long_form_with_resistance(read):
     assert curve.constants["operation"] == "erase"
 
 
+def test_pulses_along_the_rows(read):
+    tables = read("device,p0,p1,p2,p3\nA,1e-6,5e-7,1e-7,1e-8\nB,1.1e-6,4e-7,2e-8,\n")
+    _, second = find_curves(tables, "yflash-pulses")
+    assert_array_equal(second["conductance"], [1.1e-6, 4e-7, 2e-8])
+    assert (second.constants["device"], second.constants["operation"]) == ("B", "program")
+
+
+def test_bare_columns_of_a_change_are_not_taken_for_ramps(read):
+    tables = read("1e-5,300,2e-6\n2e-5,350,3e-6\n")
+    with pytest.raises(InputError, match="--x and --y"):
+        find_curves(tables, "reram-dg")
+    assert_array_equal(find_curves(tables, "reram-dg", x=1, y=3)[0]["temperature"], [300, 350])
+
+
+@pytest.mark.parametrize("monitor", [{"T (K)": [300, 303] * 5}, {"Vb": [0, 1e-5] * 5}])
+def test_a_wandering_monitor_parts_nothing(monitor):
+    assert len(curves("fn-iv", {"V": np.arange(10), "I": np.ones(10)} | monitor)) == 1
+
+
 def test_an_operation_that_returns_starts_a_new_curve():
     data = {"operation": np.repeat(["program", "erase", "program"], 3), "G": np.arange(9.0)}
     assert sorted(curve["conductance"][0] for curve in curves("yflash-pulses", data)) == [0, 3, 6]

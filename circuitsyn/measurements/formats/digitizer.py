@@ -34,7 +34,7 @@ def read(document: Document) -> list[Table]:
     assert found
     names_line, axes_line, delimiter = found
     names = document.split(names_line, delimiter)
-    axes = [Heading(axis, axis) for axis in document.split(axes_line, delimiter) if axis]
+    axes = [Heading(axis, axis) for axis in re.findall("[XYxy]", document.lines[axes_line])]
     indices = [n for n in range(axes_line + 1, len(document.lines)) if document.lines[n].strip(" \t,;")]
     if not indices:
         return []
