@@ -117,6 +117,10 @@ class Device(Record):
         """The conductances to which a cell may be set. By default, the parameters g_min and g_max."""
         return self.g_min, self.g_max
 
+    def weight_range(self) -> tuple[float, float]:
+        """The conductances onto which weights are mapped, and at which cells stick."""
+        return self.conductance_range()
+
     def state_range(self) -> tuple[float, float]:
         """Values of the first state between which `state_for` looks for a conductance."""
         return 0.0, 1.0
@@ -132,7 +136,7 @@ class Device(Record):
 
     @model_validator(mode="after")
     def _range_is_ordered(self) -> Self:
-        low, high = self.conductance_range()
+        low, high = self.weight_range()
         if not low < high:
             raise InputError(
                 f"the conductance range, {low:g} to {high:g} S, is empty. Put g_min under g_max."
@@ -225,5 +229,9 @@ class Device(Record):
 
     def default_state(self) -> dict[str, float]:
         """A cell in the middle of its range."""
-        state = self.state_for(sum(self.conductance_range()) / 2)
+        state = self.state_for(sum(self.weight_range()) / 2)
         return {name: float(value) for name, value in state.items()}
+
+    def complete_state(self, state: Values) -> dict[str, Any]:
+        """A user's `state`, with the states that it leaves out."""
+        return {**self.default_state(), **state}

@@ -29,6 +29,8 @@ class Equations:
         if not any(rate.has(GAIN) for rate in rates.values()):
             rates = {name: GAIN * rate for name, rate in rates.items()}
         self.model = replace(model, rates=rates)
+        laws = [*(b.current for b in model.branches), *rates.values(), *(c.capacitance for c in model.capacitors)]
+        self.symbols: set[Expr] = set().union(*(sympy.sympify(expr).free_symbols for expr in laws))
         with located(f"{kind.__name__}.model"):
             self._check_names()
         self.currents: list[Expr] = [
@@ -44,7 +46,7 @@ class Equations:
             "x": ("state", [state.name for state in self._kind.states]),
         }
         branches, rates = self.model.branches, self.model.rates
-        used = [split(s) for s in self.program.inputs([*(b.current for b in branches), *rates.values()])]
+        used = [split(symbol) for symbol in self.symbols]
         used += [("v", node) for b in branches for node in (b.a, b.b)] + [("x", name) for name in rates]
         for family, name in used:
             if family in known and name not in known[family][1]:

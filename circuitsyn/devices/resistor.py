@@ -13,14 +13,14 @@ from circuitsyn.devices.laws import Array, Symbols
 
 
 class Resistor(Device):
-    """A fixed conductance. A cell of 0 S is an open circuit."""
+    """A fixed conductance, from 0 to 1000 S. A cell of 0 S is an open circuit."""
 
     name: ClassVar[str] = "resistor"
     states: ClassVar[tuple[State, ...]] = (State("conductance", "S", "conductance", 1e-6, minimum=0),)
     presets: ClassVar[Mapping[str, Preset]] = {"ideal": Preset("An ideal resistor.")}
 
-    g_min: float = parameter(0.0, "S", "lowest conductance", ge=0)
-    g_max: float = parameter(1.0, "S", "highest conductance", gt=0)
+    g_min: float = parameter(1e-6, "S", "conductance of the weight 0, and of a cell stuck low", ge=0)
+    g_max: float = parameter(50e-6, "S", "conductance of the largest weight, and of a cell stuck high", gt=0)
 
     @classmethod
     def model(cls, p: Symbols, v: Symbols, x: Symbols) -> Model:
@@ -36,5 +36,8 @@ class Resistor(Device):
     def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:
         return {"conductance": np.asarray(conductance, dtype=float)}
 
-    def default_state(self) -> dict[str, float]:
-        return {"conductance": min(max(25e-6, self.g_min), self.g_max)}
+    def conductance_range(self) -> tuple[float, float]:
+        return 0.0, 1e3
+
+    def weight_range(self) -> tuple[float, float]:
+        return self.g_min, self.g_max

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy
@@ -207,6 +207,10 @@ class ThermalReRAM(Device):
     def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:
         g = np.asarray(conductance, dtype=float)
         return {"conductance": g, "rise": np.zeros_like(g), "start": g}
+
+    def complete_state(self, state: Values) -> dict[str, Any]:
+        conductance = state.get("conductance", self.default_state()["conductance"])
+        return {**self.state_for(conductance), **state}
 
     def tracked(self, state: Values) -> dict[str, tuple[Array, str]]:
         return {

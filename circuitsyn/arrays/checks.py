@@ -1,0 +1,79 @@
+"""Checks on the numbers that users give, with messages that name the place of a fault."""
+
+import math
+import reprlib
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circuitsyn.devices.laws import Array
+from circuitsyn.errors import InputError
+
+
+def number(name: str, value: Any, least: float = 0.0, most: float = 1e15) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or value != value:
+        raise InputError(f"{name} must be a number in SI units, not {reprlib.repr(value)}.")
+    if not least <= value <= most:  # type: ignore[operator]
+        raise InputError(f"{name} must be from {least:g} to {most:g}, not {reprlib.repr(value)}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
+        raise InputError(f"{name} must be a whole number {span}, not {reprlib.repr(value)}.")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {reprlib.repr(value)}.")
+    return bool(value)
+
+
+def place(name: str, faulty: NDArray[np.bool_]) -> str:
+    """`name` with the index of its first faulty element."""
+    return f"{name}{np.argwhere(faulty)[0].tolist() or ''}"
+
+
+def numbers(name: str, value: Any) -> Array:
+    """`value` as an array of finite floats, copied only if it must be."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"the rows of {name} differ in length. Make them equal.") from None
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must hold real numbers in SI units, not {reprlib.repr(value)}.")
+    finite = np.isfinite(array)
+    if not finite.all():
+        raise InputError(f"{place(name, ~finite)} is {array[~finite][0]}. Give a finite number.")
+    return array.astype(float, copy=False)
+
+
+def shaped(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """One number for all, or exactly `shape`. NumPy's looser broadcasting would hide mistakes."""
+    array = numbers(name, value)
+    if array.ndim and array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}. Give one number, or shape {shape}.")
+    return np.broadcast_to(array, shape)
+
+
+def within(name: str, array: Array, low: float, high: float, unit: str) -> None:
+    slack = 1e-9 * abs(low), 1e-9 * abs(high)
+    if array.min() < low - slack[0] or array.max() > high + slack[1]:
+        outside = (array < low - slack[0]) | (array > high + slack[1])
+        raise InputError(
+            f"{place(name, outside)} is {array[outside][0]:g} {unit}, outside the cell's range. "
+            f"Give a value from {low:.4g} to {high:.4g} {unit}."
+        )
+
+
+def selection(name: str, chosen: Any, count: int) -> NDArray[np.bool_]:
+    """The mask of one index, a list of them, or all (None)."""
+    mask = np.full(count, chosen is None)
+    if chosen is not None:
+        for index in chosen if isinstance(chosen, list | tuple | range | np.ndarray) else [chosen]:
+            mask[whole(f"each of {name}", index, 0, count - 1)] = True
+    return mask

@@ -1,0 +1,276 @@
+"""The crossbar: one description of an array, for reads, schedules and decks on both engines."""
+
+import copy
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circuitsyn.arrays import cells, checks
+from circuitsyn.arrays.bias import Mask
+from circuitsyn.arrays.converters import Converter, Periphery
+from circuitsyn.arrays.result import Result
+from circuitsyn.arrays.running import Draws, engine_for, play, with_cycle_spread
+from circuitsyn.arrays.steps import Indices, Step, expand, read_lines, voltages_of
+from circuitsyn.devices.base import Device
+from circuitsyn.devices.laws import Array
+from circuitsyn.devices.population import Population
+from circuitsyn.errors import InputError
+from circuitsyn.files import PathLike, replacing
+from circuitsyn.network import Network, Wires
+
+LEAST_OHMS, MOST_OHMS = 1e-6, 1e9
+
+
+def _ohms(name: str, value: Any) -> float:
+    ohms = checks.number(name, value, 0, MOST_OHMS)
+    if 0 < ohms < LEAST_OHMS:
+        raise InputError(f"{name} is under {LEAST_OHMS:g} ohm. Give 0 for an ideal wire.")
+    return ohms
+
+
+class Crossbar:
+    """An array of cells on resistive wires. Its cells never change: `run` gives a new array.
+
+    conductance: (rows, cols), each cell's small-signal conductance at its read bias, in siemens.
+    state: values by state name, in place of the conductance or beside it (an age, a temperature).
+    wire_resistance: ohms for one segment; `row_resistance` and `column_resistance` override it.
+    driver_resistance, sense_resistance: ohms at the source of each row and of each column.
+    line_capacitance: farads from each segment to ground.
+    differential: columns 2k and 2k+1 are a pair, and output k is their difference.
+    parameters: device parameters with one value for each cell.
+    spread: from device to device, as a card's population or as relative spreads by parameter name.
+    cycle_spread: relative spread of each cell's writing speed from pulse to pulse.
+    stuck_low, stuck_high: shares of the cells that sit at an end of their range and ignore pulses.
+    dac, adc, read_noise: converters on the rows and the outputs; amperes rms on each column.
+    seed: of everything random. tolerance: relative error allowed in a read on the fast engine.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        conductance: ArrayLike | None = None,
+        *,
+        state: Mapping[str, ArrayLike] | None = None,
+        wire_resistance: float = 0.0,
+        row_resistance: float | None = None,
+        column_resistance: float | None = None,
+        driver_resistance: float = 0.0,
+        sense_resistance: float = 0.0,
+        line_capacitance: float = 0.0,
+        differential: bool = False,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        spread: Population | Mapping[str, float] | None = None,
+        cycle_spread: float = 0.0,
+        stuck_low: float = 0.0,
+        stuck_high: float = 0.0,
+        dac: Converter | None = None,
+        adc: Converter | None = None,
+        read_noise: float = 0.0,
+        seed: int = 0,
+        tolerance: float = 1e-9,
+    ) -> None:
+        if not isinstance(device, Device):
+            raise InputError(f"device must be a device such as YFlash() or card.to_device(), not {device!r:.60}.")
+        if not (isinstance(dac, Converter | None) and isinstance(adc, Converter | None)):
+            raise InputError("dac and adc must each be a Converter(bits, low, high).")
+        segment = _ohms("wire_resistance", wire_resistance)
+        wires = Wires(
+            row=segment if row_resistance is None else _ohms("row_resistance", row_resistance),
+            column=segment if column_resistance is None else _ohms("column_resistance", column_resistance),
+            driver=_ohms("driver_resistance", driver_resistance),
+            sense=_ohms("sense_resistance", sense_resistance),
+            capacitance=checks.number("line_capacitance", line_capacitance, 0, 1e-3),
+        )
+        noise = checks.number("read_noise", read_noise, 0, 1)
+        self._periphery = Periphery(checks.flag("differential", differential), dac, adc, noise)
+        self._draws = Draws(checks.whole("seed", seed), checks.number("cycle_spread", cycle_spread, 0, 3))
+        self._tolerance = checks.number("tolerance", tolerance, 1e-13, 1e-2)
+        self._weight_scale = 1.0
+
+        if conductance is None and not state:
+            raise InputError("give each cell's conductance, or its state.")
+        wanted = None if conductance is None else checks.numbers("conductance", conductance)
+        matrices = [checks.numbers(name, value) for name, value in (state or {}).items()]
+        shape = cells.checked_shape(max((m.shape for m in (wanted, *matrices) if m is not None), key=len))
+        if differential and shape[1] % 2:
+            raise InputError(f"a differential array has columns in pairs, not {shape[1]}. Add or drop one.")
+        rng = self._draws.generator("cells")
+        varied = cells.cell_parameters(device, shape, parameters or {}, spread, rng)
+        stuck = cells.stuck_cells(shape, stuck_low, stuck_high, rng)
+        wanted = None if wanted is None else np.broadcast_to(wanted, shape)
+        start = cells.starting_state(device, wanted, cells.given_state(device, shape, state or {}), varied, stuck)
+        self._network = Network(device, start, wires, varied, None if stuck is None else 1 - np.abs(stuck))
+
+    @classmethod
+    def from_weights(cls, device: Device, weights: ArrayLike, full_scale: float | None = None, **options: Any) -> Self:
+        """Map signed weights onto column pairs, or onto single cells if those are signed themselves.
+
+        A weight of `full_scale`, by default the largest, takes the device's whole range.
+        """
+        weights = checks.numbers("weights", weights)
+        rows, cols = cells.checked_shape(weights.shape)
+        largest = float(np.abs(weights).max())
+        full = (largest or 1.0) if full_scale is None else checks.number("full_scale", full_scale, largest or 1e-300)
+        low, high = device.weight_range()
+        scale = (high - max(low, 0)) / full
+        if low < 0:
+            array = cls(device, scale * weights, **options)
+        else:
+            pairs = np.maximum(np.stack([weights, -weights], axis=-1), 0).reshape(rows, 2 * cols)
+            array = cls(device, low + scale * pairs, **{**options, "differential": True})
+        array._weight_scale = scale
+        return array
+
+    @property
+    def device(self) -> Device:
+        return self._network.device
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and physical columns."""
+        return self._network.shape
+
+    @property
+    def state(self) -> dict[str, Array]:
+        return {name: np.array(value) for name, value in self._network.state.items()}
+
+    @property
+    def parameters(self) -> dict[str, Array]:
+        """The device parameters that differ from cell to cell."""
+        return {name: np.array(value) for name, value in self._network.parameters.items()}
+
+    @property
+    def conductance(self) -> Array:
+        return np.array(self.device.conductance(self._network.state, self._network.parameters))
+
+    @property
+    def stuck(self) -> Mask:
+        return np.zeros(self.shape, bool) if self._network.gain is None else self._network.gain == 0
+
+    @property
+    def weight_scale(self) -> float:
+        """Siemens for a weight of 1: set by `from_weights`, and otherwise 1."""
+        return self._weight_scale
+
+    @property
+    def weights(self) -> Array:
+        """(rows, outputs): the conductances, or their differences in pairs, over `weight_scale`."""
+        return self._periphery.paired(self.conductance) / self._weight_scale
+
+    def read(
+        self,
+        voltages: ArrayLike,
+        engine: str = "fast",
+        *,
+        small_signal: bool = False,
+        floating_rows: Indices = None,
+        floating_columns: Indices = None,
+    ) -> Array:
+        """Steady output currents (..., outputs), positive out of the array, for row voltages (..., rows).
+
+        With `small_signal` the voltages ride on the read voltage, and a read of that alone is subtracted.
+        """
+        solver = self._fast if engine == "fast" else engine_for(engine, self._network, self._tolerance)
+        applied = self._applied(voltages)
+        batch = applied.reshape(-1, self.shape[0])
+        if small_signal:
+            batch = self.device.read_voltage + np.vstack([np.zeros(self.shape[0]), batch])
+        lines = read_lines(self._network, batch, floating_rows, floating_columns)
+        currents = solver.read(lines) if len(batch) else np.empty((0, self.shape[1]))
+        if small_signal:
+            currents = currents[1:] - currents[0]
+        sensed = self._periphery.sensed(currents, self._noise, 2 if small_signal else 1)
+        return sensed.reshape(*applied.shape[:-1], sensed.shape[-1])
+
+    def read_maps(self, voltages: ArrayLike) -> dict[str, Array]:
+        """For one read, each cell's `drop` (volts lost in the wires), its `current`, and the `error` of that
+        current against ideal wires, as a share of the largest.
+        """
+        device, network = self.device, self._network
+        applied, outputs = checks.shaped("voltages", self._applied(voltages), self.shape[:1]), device.equations().outputs
+        at = self._fast.voltages(read_lines(network, applied, None, None))
+        through = device.currents(at, network.state, network.parameters)
+        current = -sum((sign * through[terminal] for terminal, sign in outputs.items()), np.zeros(self.shape))
+        ideal = device.read_current(applied[:, None], network.state, network.parameters)
+        drop = applied[:, None] - at[device.row_terminals[0]] + at[next(iter(outputs))]
+        return {"drop": drop, "current": current, "error": (current - ideal) / (np.abs(ideal).max() or 1.0)}
+
+    def run(
+        self,
+        schedule: Iterable[Step],
+        engine: str = "fast",
+        *,
+        history: bool = True,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Result:
+        """Play a schedule. `progress` is called with the steps done and their total."""
+        actions = expand(schedule, self._network, self._periphery)
+        record = play(self._network, actions, engine, self._draws, history, progress)
+        after = copy.copy(self)
+        for cached in ("_fast", "_noise"):
+            vars(after).pop(cached, None)
+        after._network = replace(self._network, state={name: s[-1].copy() for name, s in record.states.items()})
+        after._draws = replace(self._draws, steps_done=self._draws.steps_done + len(actions))
+
+        noise, sensed = self._draws.generator("schedule", self._draws.steps_done), []
+        for n, action in enumerate(actions):
+            if action.phase.is_read and not action.is_bias:
+                two_step = n > 0 and actions[n - 1].is_bias
+                currents = record.currents[n] - (record.currents[n - 1] if two_step else 0)
+                sensed.append(self._periphery.sensed(currents, noise, 1 + two_step))
+        time = np.cumsum([0.0, *(action.phase.width + action.phase.rest for action in actions)])
+        return Result(
+            engine=engine,
+            labels=tuple(action.phase.label for action in actions),
+            time=time if history else time[[0, -1]],
+            states=record.states,
+            conductance=record.conductance,
+            currents=np.reshape(sensed, (len(sensed), self.shape[1] // (1 + self._periphery.differential))),
+            energy=record.energy,
+            disturb=record.disturb,
+            array=after,
+        )
+
+    def netlist(self, work: ArrayLike | Sequence[Step], title: str = "") -> str:
+        """A deck that `ngspice -b` runs as it is: for row voltages (..., rows), or for a schedule."""
+        return "".join(self._deck(work, title))
+
+    def write_netlist(self, path: PathLike, work: ArrayLike | Sequence[Step], title: str = "") -> Path:
+        """Write `netlist` to a file without holding it in memory."""
+        with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as stream:
+            stream.writelines(self._deck(work, title))
+        return Path(path)
+
+    def _deck(self, work: Any, title: str) -> Iterator[str]:
+        from circuitsyn.spice import decks
+
+        network = self._network
+        if isinstance(work, Step) or (isinstance(work, Sequence) and all(isinstance(s, Step) for s in work)):
+            actions = expand(work, network, self._periphery)  # type: ignore[arg-type]
+            return decks.schedule_deck(network, with_cycle_spread(network, actions, self._draws, 0), title)
+        voltages = self._applied(work).reshape(-1, self.shape[0])
+        if not len(voltages):
+            raise InputError("voltages is empty. Give at least one input vector.")
+        return decks.read_deck(network, read_lines(network, voltages, None, None), title)
+
+    def _applied(self, voltages: ArrayLike) -> Array:
+        given = voltages_of("voltages", voltages)
+        if given.shape[-1:] != self.shape[:1]:
+            raise InputError(f"voltages has shape {given.shape}. Give shape (..., {self.shape[0]}): one for each row.")
+        return self._periphery.applied(given)
+
+    @cached_property
+    def _fast(self) -> Any:
+        return engine_for("fast", self._network, self._tolerance)
+
+    @cached_property
+    def _noise(self) -> np.random.Generator:
+        return self._draws.generator("reads", self._draws.steps_done)
+
+    def __repr__(self) -> str:
+        return f"<Crossbar of {self.shape[0]}×{self.shape[1]} {self.device.name} cells>"

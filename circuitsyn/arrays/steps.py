@@ -1,0 +1,204 @@
+"""The steps of a schedule. Rows and columns count from 0; columns are the physical ones."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circuitsyn.arrays import checks
+from circuitsyn.arrays.bias import Mask, biased_lines
+from circuitsyn.arrays.converters import Periphery
+from circuitsyn.devices.laws import Array
+from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.errors import InputError, located, unknown
+from circuitsyn.network import FLOATING, Lines, Network, Phase
+
+Indices = int | Sequence[int] | None
+
+MAX_STEPS = 1_000_000
+MAX_VOLTS = 1e3
+SHORTEST, LONGEST = 1e-15, 1e12
+USUAL_REST, LEAST_REST = 0.2, 0.005  # of the width
+
+
+class Action(NamedTuple):
+    """A phase, the cells that it is meant to change, and whether it is the bias half of a two-step read."""
+
+    phase: Phase
+    selected: tuple[Mask, Mask] | None = None
+    is_bias: bool = False
+
+
+def voltages_of(name: str, value: Any) -> Array:
+    voltages = checks.numbers(name, value)
+    if np.abs(voltages).max(initial=0) > MAX_VOLTS:
+        raise InputError(f"{checks.place(name, np.abs(voltages) > MAX_VOLTS)} is over {MAX_VOLTS:g} V. Lower it.")
+    return voltages
+
+
+def read_lines(network: Network, voltages: Array, floating_rows: Indices, floating_columns: Indices) -> Lines:
+    """The lines of a read, for row voltages (..., rows)."""
+    (rows, cols), device = network.shape, network.device
+    lines = {device.row_terminals[0]: voltages}
+    if floating_rows is not None:
+        off = checks.selection("floating_rows", floating_rows, rows)
+        lines[device.row_terminals[0]] = np.where(off, FLOATING, voltages)
+    if floating_columns is not None:
+        column = np.where(checks.selection("floating_columns", floating_columns, cols), FLOATING, 0.0)
+        lines |= dict.fromkeys(device.equations().outputs, np.broadcast_to(column, (*voltages.shape[:-1], cols)))
+    return lines
+
+
+def _everywhere(network: Network) -> tuple[Mask, Mask]:
+    return np.ones(network.shape[0], bool), np.ones(network.shape[1], bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """`width` is the time at half height, `rest` the time at 0 V after it: a fifth of the width by default."""
+
+    _: KW_ONLY
+    width: float | None = None
+    rest: float | None = None
+    repeat: int = 1
+
+    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+        raise NotImplementedError
+
+    def _phase(self, label: str, lines: Lines, usual_width: float | None, is_read: bool = False) -> Phase:
+        width = checks.number("width", usual_width if self.width is None else self.width, SHORTEST, LONGEST)
+        rest = USUAL_REST * width if self.rest is None else checks.number("rest", self.rest, 0, LONGEST)
+        return Phase(label, lines, width, max(rest, LEAST_REST * width), is_read)
+
+
+@dataclass(frozen=True, eq=False)
+class Read(Step):
+    """Put `voltages` on the rows, by default the device's read voltage, and sense the columns.
+
+    With `small_signal` they ride on the read voltage, and a read of that alone is subtracted.
+    """
+
+    voltages: ArrayLike | None = None
+    _: KW_ONLY
+    small_signal: bool = False
+    floating_rows: Indices = None
+    floating_columns: Indices = None
+
+    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+        device, shape = network.device, network.shape[:1]
+        two_step = checks.flag("small_signal", self.small_signal)
+        if two_step and self.voltages is None:
+            raise InputError("a small-signal read needs voltages. Add them.")
+        given = voltages_of("voltages", device.read_voltage if self.voltages is None else self.voltages)
+        voltages = periphery.applied(checks.shaped("voltages", given, shape))
+
+        def read(label: str, row_voltages: Array) -> Phase:
+            lines = read_lines(network, row_voltages, self.floating_rows, self.floating_columns)
+            return self._phase(label, lines, device.read_width, is_read=True)
+
+        if not two_step:
+            return [Action(read("read", voltages))]
+        bias = np.full(shape, device.read_voltage)
+        return [Action(read("read bias", bias), is_bias=True), Action(read("read", bias + voltages))]
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse(Step):
+    """One of the device's write operations on the cells where `rows` and `columns` cross; None is all.
+
+    `amplitude` is a size in volts. `scheme` biases the other lines: half, third, inhibit or floating.
+    """
+
+    operation: str
+    rows: Indices = None
+    columns: Indices = None
+    _: KW_ONLY
+    amplitude: float | None = None
+    scheme: str | None = None
+
+    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+        operation = network.device.operation(str(self.operation))
+        rows = checks.selection("rows", self.rows, network.shape[0])
+        columns = checks.selection("columns", self.columns, network.shape[1])
+        if not (rows.any() and columns.any()):
+            raise InputError("the pulse selects no cell. Name rows and columns, or leave them out for all.")
+        if operation.whole_columns and not rows.all():
+            raise InputError(f"{self.operation} acts on whole columns. Leave out rows.")
+        given = abs(operation.amplitude) if self.amplitude is None else self.amplitude
+        amplitude = checks.number("amplitude (a size; the operation gives the sign)", given, 1e-6, MAX_VOLTS)
+        scheme = operation.scheme if self.scheme is None else self.scheme
+        lines = biased_lines(network, operation, amplitude, scheme, rows, columns)
+        return [Action(self._phase(self.operation, lines, operation.width), (rows, columns))]
+
+
+@dataclass(frozen=True, eq=False)
+class Heat(Step):
+    """The e-update of thermal cells: `f` on the rows, `psi` on the columns.
+
+    In a differential array `psi` has one value for each pair, and its sign picks the heater.
+    """
+
+    f: ArrayLike
+    psi: ArrayLike
+
+    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+        device, (rows, cols) = network.device, network.shape
+        if not isinstance(device, ThermalReRAM):
+            raise InputError(f"{device.name} cells have no heater. Use thermal-reram, or drop the step.")
+        psi = checks.shaped("psi", self.psi, (cols // 2 if periphery.differential else cols,))
+        if periphery.differential:
+            psi = np.maximum(np.column_stack([psi, -psi]), 0).ravel()
+        gate, heat = device.heater_drive(checks.shaped("f", self.f, (rows,)), psi)
+        lines = {"gate": voltages_of("the gate voltage for f", gate), "heat": voltages_of("psi's voltage", heat)}
+        return [Action(self._phase("heat", lines, device.heat_width))]
+
+
+@dataclass(frozen=True, eq=False)
+class Drive(Step):
+    """Any voltages, by terminal: one for all its lines or one for each. "float" leaves a line floating."""
+
+    lines: Mapping[str, Any]
+
+    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+        if not isinstance(self.lines, Mapping) or self.width is None:
+            raise InputError("a drive needs lines, a table of voltages by terminal, and a width.")
+        lines = {}
+        for terminal, given in self.lines.items():
+            if terminal not in network.device.terminals():
+                raise unknown("terminal", terminal, network.device.terminals())
+            entries = np.array(given, dtype=object)
+            floats = entries == "float"
+            volts = voltages_of(terminal, np.where(floats, 0.0, entries).tolist())
+            lines[terminal] = np.where(floats, FLOATING, checks.shaped(terminal, volts, (network.line_count(terminal),)))
+        return [Action(self._phase("drive", lines, None), _everywhere(network))]
+
+
+@dataclass(frozen=True, eq=False)
+class Wait(Step):
+    """All lines at 0 V for `time` seconds."""
+
+    time: float
+
+    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+        if self.width is not None or self.rest is not None:
+            raise InputError("a wait has only a time. Drop width and rest.")
+        phase = Phase("wait", {}, 0.0, checks.number("time", self.time, SHORTEST, LONGEST))
+        return [Action(phase, _everywhere(network))]
+
+
+def expand(schedule: Iterable[Step], network: Network, periphery: Periphery) -> list[Action]:
+    """Check a schedule against an array and write out its repeats."""
+    actions: list[Action] = []
+    for serial, step in enumerate([schedule] if isinstance(schedule, Step) else schedule, 1):
+        with located(f"schedule step {serial}"):
+            if not isinstance(step, Step):
+                raise InputError(f"{type(step).__name__} is no step. Use Read, Pulse, Heat, Drive or Wait.")
+            once, repeat = step.actions(network, periphery), checks.whole("repeat", step.repeat, 1)
+            if len(actions) + repeat * len(once) > MAX_STEPS:
+                raise InputError(f"the schedule is over the limit of {MAX_STEPS:,} steps. Run it in parts.")
+            actions += once * repeat
+    if not actions:
+        raise InputError("the schedule is empty. Add a step.")
+    return actions

@@ -1,0 +1,1 @@
+"""The ngspice engine: printers, subcircuits, decks, the runner and raw files."""

@@ -1,0 +1,78 @@
+"""The ngspice engine: steady reads and schedules of a network."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from circuitsyn.devices.laws import VOLTAGES, Array
+from circuitsyn.errors import InputError
+from circuitsyn.network import Lines, Network, Phase, Trace
+from circuitsyn.spice import decks
+from circuitsyn.spice.raw import Plot
+from circuitsyn.spice.runner import run_deck
+
+MAX_CELLS = 128 * 128
+MAX_STEPS = 20_000
+MAX_CELL_STEPS = 300_000
+
+
+class NgspiceEngine:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    def check_size(self, steps: int) -> None:
+        cells = int(np.prod(self._network.shape))
+        if cells > MAX_CELLS or cells * steps > MAX_CELL_STEPS or steps > MAX_STEPS:
+            raise InputError(
+                f"{cells:,} cells for {steps:,} step(s) are too much for ngspice: the limits are {MAX_CELLS:,} "
+                f"cells, {MAX_STEPS:,} steps and {MAX_CELL_STEPS:,} cells × steps. Use the fast engine."
+            )
+
+    def read(self, lines: Lines) -> Array:
+        """Column currents (n, cols) for voltages (n, line) by terminal."""
+        count = len(next(iter(lines.values())))
+        self.check_size(count)
+        plots = run_deck(decks.read_deck(self._network, lines, raw=True), lambda plots: len(plots) == count)
+        return np.concatenate([self._outputs(plot) for plot in plots])
+
+    def run(self, phases: Sequence[Phase]) -> Trace:
+        network = self._network
+        times = decks.corners(phases)
+        finished = times[-1, -1] - 1e-4 * phases[-1].rest
+        deck = decks.schedule_deck(network, phases, raw=True)
+        (plot,) = run_deck(deck, lambda plots: plots[0]["time"][-1] >= finished)
+        time = plot["time"]
+        at = np.rint(np.interp(times, time, np.arange(len(time)))).astype(int)
+        energy = [self._energy(plot, phase, *at[n, 1:4]) for n, phase in enumerate(phases)]
+        return Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], np.array(energy))
+
+    def _outputs(self, plot: Plot) -> Array:
+        columns = decks.output_currents(self._network)
+        return np.column_stack([sum(sign * plot[name] for name, sign in terms) for terms in columns])
+
+    def _states(self, plot: Plot, phases: Sequence[Phase], ends: Array) -> dict[str, Array]:
+        network, equations = self._network, self._network.device.equations()
+        layout, shape = decks.schedule_layout(network, phases), (len(ends), *network.shape)
+        values = network.device.bind({}, network.state, network.parameters)
+        for node in decks.probed_nodes(network):
+            cells = [plot[f"v({layout.node(node, i, j)})"][ends] for i, j in np.ndindex(network.shape)]
+            values[VOLTAGES.name_of(node)] = np.transpose(cells).reshape(shape)
+        states = {name: np.broadcast_to(value, shape) for name, value in network.state.items()}
+        return states | dict(zip(equations.circuit.probes, equations.probes(values), strict=True))
+
+    @staticmethod
+    def _energy(plot: Plot, phase: Phase, rise: int, top: int, end: int) -> float:
+        """The integral of V·I over all sources, from the rise to the end of the flat top."""
+        if not phase.lines:
+            return 0.0
+        span = slice(rise, end + 1)
+        time = plot["time"][span]
+        current = np.zeros(len(time))
+        for terminal, voltages in phase.lines.items():
+            for k in np.flatnonzero(np.nan_to_num(voltages)):
+                current -= voltages[k] * plot[f"i(v{terminal}_{k})"][span]
+        power = current * np.minimum((time - time[0]) / phase.edge, 1)
+        mean = (power[1:] + power[:-1]) / 2
+        # A capacitor's current jumps at the top corner, so the step after it counts its end alone.
+        mean[top - rise] = power[top - rise + 1]
+        return float(mean @ np.diff(time))
