@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from circuitsyn.devices.fn_junction import FNJunction
 from circuitsyn.devices.fn_synapse import FNSynapse
 from circuitsyn.devices.thermal_reram import ThermalReRAM
-from circuitsyn.devices.yflash import YFlash
+from circuitsyn.devices.yflash import YFlash, forward_channel
 from circuitsyn.fitting import fit
 
 HERE = Path(__file__).parent
@@ -26,7 +26,7 @@ def fn_decay(rng, k1=1.6e13, k2=325.0, v0=7.5, noise=5e-4, times=None):
     return {"time (s)": times, "voltage (V)": volts + rng.normal(0, noise, len(times))}
 
 
-def fn_iv(rng, a=0.5, k2=180.0, noise=0.03, floor=2e-13, breakdown=14.0, points=161):
+def fn_iv(rng, a=0.5, k2=180.0, noise=0.03, floor=2e-13, breakdown=12.5, points=161):
     """With a noise floor, ohmic leakage, and breakdown into a 1 mA compliance."""
     volts = np.linspace(0, 16, points)
     current = FNJunction(a=a, k2=k2).read_current(volts, {"size": 1.0}) + floor * volts / 5
@@ -34,11 +34,14 @@ def fn_iv(rng, a=0.5, k2=180.0, noise=0.03, floor=2e-13, breakdown=14.0, points=
     return {"voltage (V)": volts, "current (A)": np.where(volts > breakdown, 1e-3, np.minimum(current, 1e-3))}
 
 
-def yflash_iv(rng, slope=0.06, vth=(1.0, 1.4, 1.8), noise=0.02, floor=5e-13, points=121):
-    """Exponentials that turn into a square law near 1 µA (the EKV interpolation), over a noise floor."""
+def yflash_iv(rng, slope=0.06, vth=(1.0, 1.4, 1.8), noise=0.02, floor=5e-13, points=121, knee="ekv"):
+    """Exponentials over a noise floor, that bend near 1 µA: by the EKV interpolation, or as our cell does."""
     volts = np.tile(np.linspace(0, 3, points), len(vth))
     exponential = 1e-9 * np.exp((volts - np.repeat(vth, points)) / slope)
     current = 2e-5 * np.log1p(np.sqrt(exponential / 2e-5)) ** 2
+    if knee == "cell":
+        overdrive = slope * np.log(exponential / 1e-6)
+        current = forward_channel.evaluate(overdrive, 2.0, 1.7e-5, 1e-6, slope, 0.026)
     return {
         "curve": np.repeat(np.arange(len(vth)) + 1, points),
         "voltage (V)": volts,

@@ -12,12 +12,10 @@ from circuitsyn.measurements import Curve
 
 
 def fit_each(kind: Kind, job: Job) -> Fit:
-    if kind.name == "yflash-pulses":
-        return kind.run(job)  # it fits each trace anyway
-    if "yflash" in kind.base:
-        raise job.error(
-            f"{kind.name} gives no population: a Vth is a state. Use yflash-pulses, or no --each."
-        )
+    if kind.population == "always":
+        return kind.run(job)
+    if kind.population == "never":
+        raise job.error(f"{kind.name} gives no population. Leave out --each.")
     groups = _devices(job)
     fits: dict[str, Fit] = {}
     warnings = []

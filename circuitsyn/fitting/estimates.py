@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
 from circuitsyn.devices.laws import Array
@@ -71,8 +72,6 @@ def joint_errors(estimates: Mapping[str, Estimate]) -> Population:
 
 def merged(old: Population | None, new: Population | None, replaced: Collection[str]) -> Population | None:
     """`new`, beside and independent of the part of `old` that is not about the `replaced` parameters."""
-    from scipy.linalg import block_diag
-
     sigma: dict[str, float] = {}
     logarithmic: list[str] = []
     blocks = []
@@ -84,7 +83,7 @@ def merged(old: Population | None, new: Population | None, replaced: Collection[
             logarithmic += [name for name in kept if name in part.logarithmic]
     if not sigma:
         return None
-    return Population(sigma=sigma, logarithmic=logarithmic, correlation=block_diag(*blocks).tolist())
+    return Population(sigma=sigma, logarithmic=tuple(logarithmic), correlation=block_diag(*blocks).tolist())
 
 
 def over_devices(

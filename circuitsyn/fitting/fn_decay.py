@@ -1,10 +1,11 @@
 """The free decay of floating gates: one k1 and k2, and a starting voltage for each curve."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from circuitsyn.devices.base import Device
+from circuitsyn.arrays import Wait
 from circuitsyn.devices.fn_junction import free_decay
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import SimulationError
@@ -16,6 +17,7 @@ from circuitsyn.fitting.solver import Point, Solution, robust_sigma, solve
 FEWEST_POINTS = 5
 # The exponent k2/V. Under the first nothing is tunnelling; over the second k1 overflows.
 EXPONENTS = (3.0, 400.0)
+REPLAY_SECONDS = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,18 @@ def fit_fn_decay(job: Job) -> Fit:
     return Fit(
         card,
         parameters,
-        [Panel("Floating-gate decay", "time (s)", "|voltage| (V)", "V", series, run, log_x=log_time)],
+        [
+            Panel(
+                "Floating-gate decay",
+                "time (s)",
+                "|voltage| (V)",
+                "V",
+                series,
+                run,
+                "cell on a faster clock",
+                log_time,
+            )
+        ],
         {"fn-decay": solution.lmfit},
         {"rms_volts": solution.rms},
         undetermined,
@@ -102,11 +115,13 @@ def fit_fn_decay(job: Job) -> Fit:
     )
 
 
-def _simulated(device: Device, v0: float, times: Array, engine: str) -> Array:
-    from circuitsyn.arrays import Wait
-
-    schedule = [Wait(float(step)) for step in np.diff(times, prepend=0)]
-    result = replay.row_of(device, {"w_plus": v0, "w_minus": v0}).run(schedule, engine=engine)
+def _simulated(device: Any, v0: float, times: Array, engine: str) -> Array:
+    # Time enters the cell only as k1·t, so years of decay can be run in a moment of circuit time.
+    speed = float(times[-1]) / REPLAY_SECONDS
+    schedule = [Wait(max(float(step) / speed, 1e-9)) for step in np.diff(times, prepend=0)]
+    result = replay.row_of(device.replace(k1=device.k1 * speed), {"w_plus": v0, "w_minus": v0}).run(
+        schedule, engine=engine
+    )
     return result.states["w_plus"][1:, 0, 0]
 
 

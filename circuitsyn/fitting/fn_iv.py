@@ -7,10 +7,12 @@ from circuitsyn.devices.fn_junction import tunnel_current
 from circuitsyn.devices.laws import Array
 from circuitsyn.fitting import region, replay
 from circuitsyn.fitting.job import Job, Kind, exclude, labels, numbered
-from circuitsyn.fitting.region import DECADE, FEWEST_POINTS, FLOOR, Straighten, Sweep
+from circuitsyn.fitting.region import DECADE, FLOOR, Straighten, Sweep
 from circuitsyn.fitting.result import Fit, Panel, Replay, mark_outliers, series_of
 from circuitsyn.fitting.solver import Point, solve
 from circuitsyn.records import Record
+
+FEWEST_POINTS = 5
 
 
 class Settings(Record):
@@ -49,8 +51,13 @@ def fit_fn_iv(job: Job) -> Fit:
     start = {"k2": float(np.median(slopes))}
     offsets = np.log(current / volts**2) + start["k2"] / volts
     start |= {name: float(np.median(offsets[owner == n])) for n, name in enumerate(names)}
+    # Leakage too small to see at the region's low end still biases k2. Where the points allow, it is fitted.
+    floored = any((sweep.reasons == FLOOR).any() for sweep in sweeps) and not job.range
+    if floored and len(current) >= 12 * len(sweeps) and np.ptp(np.log10(current)) > 2.5:
+        start["leak"] = 0.0
+    nearness = model(start).min() / model(start)
     solution = solve(
-        lambda p: np.log(current / model(p)),
+        lambda p: np.log(current / model(p)) - p.get("leak", 0.0) * nearness,
         start,
         robust=job.robust,
         noise_grows_with=lambda p: 1 / model(p),

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import PurePath
+from typing import Any, Literal
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Job:
         adapted: Mapping[str, float] | None = None,
         population: Population | None = None,
     ) -> Card:
-        """The base with `fitted` parameters, and with those `adapted` to the data unless the user set them."""
+        """The base with `fitted` parameters, and those `adapted` to the data unless the user set them."""
         values = {name: float(value) for name, value in (adapted or {}).items() if name not in self.given}
         values |= {name: estimate.value for name, estimate in fitted.items()}
         card = self.base.with_values(values, "fitted", {name: e.stderr for name, e in fitted.items()})
@@ -63,7 +64,10 @@ class Job:
 
 @dataclass(frozen=True)
 class Kind:
-    """`base` is DEVICE:PRESET. `--set` takes `settings` and the device's parameters, except `fitted`."""
+    """`base` is DEVICE:PRESET. `--set` takes `settings` and the device's parameters, except `fitted`.
+
+    `population` says when it gives one: with `--each`, always, or never.
+    """
 
     name: str
     run: Callable[[Job], Fit]
@@ -71,6 +75,7 @@ class Kind:
     settings: type[Record] = Record
     fitted: tuple[str, ...] = ()
     takes_reference: bool = False
+    population: Literal["each", "always", "never"] = "each"
 
 
 def earlier_fits(card: Card) -> list[Mapping[str, Any]]:
@@ -90,8 +95,6 @@ def numbered(name: str, index: int) -> str:
 
 def labels(curves: Sequence[Curve]) -> list[str]:
     """Short names that tell curves apart: the constants in which they differ, or else their places."""
-    from pathlib import PurePath
-
     keys = [key for key in curves[0].constants if len({c.constants.get(key) for c in curves}) > 1][:3]
     several_files = len({curve.source for curve in curves}) > 1
     several_names = len({curve.name for curve in curves}) > 1

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.stats import siegelslopes
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.fitting.job import exclude
 from circuitsyn.fitting.solver import rms, robust_sigma
 
 DECADE = float(np.log(10))
-FEWEST_POINTS = 4
+FEWEST_POINTS = 3
 MOST_BINS = 120
 END_LENGTH = 1.5  # e-folds of current at each end of a region that are tested for bending
 NEGLIGIBLE_BEND = 0.005
@@ -98,7 +99,8 @@ def straight_region(sweep: Sweep, straighten: Straighten) -> tuple[float, float]
     bins, drive, smooth = bins[first:], drive[first:], smooth[first:]
     u, w = straighten(drive, np.where(current[first:] > 0, current[first:], smooth))
     level = np.log(smooth)
-    seed = _steepest_band(*straighten(drive, smooth), level)
+    floor = level[0] if first else np.median(level[: max(len(level) // 10, 1)])
+    seed = _steepest_band(*straighten(drive, smooth), level, floor)
     if seed is None:
         return None
     w = _despiked(u, w, *seed)
@@ -119,8 +121,7 @@ def _line(u: Array, w: Array) -> tuple[float, float]:
     return slope, float(w.mean() - slope * u.mean())
 
 
-def _steepest_band(u: Array, w: Array, level: Array) -> tuple[int, int] | None:
-    floor = np.median(level[: max(len(level) // 10, 1)])
+def _steepest_band(u: Array, w: Array, level: Array, floor: float) -> tuple[int, int] | None:
     height = min(2 * DECADE, (level.max() - floor) / 2)
     best, band = 0.0, None
     for low in np.flatnonzero(level[: 1 - FEWEST_POINTS] >= floor):
@@ -140,8 +141,6 @@ def _point_noise(u: Array, w: Array) -> float:
 
 
 def _despiked(u: Array, w: Array, low: int, high: int) -> Array:
-    from scipy.stats import siegelslopes
-
     trend = siegelslopes(w[low : high + 1], u[low : high + 1]).slope * u
     smooth = median_filter(w - trend, 5, mode="nearest") + trend
     return np.where(np.abs(w - smooth) > 5 * _point_noise(u[low : high + 1], w[low : high + 1]), smooth, w)
@@ -165,7 +164,7 @@ def _trimmed(u: Array, w: Array, level: Array, low: int, high: int) -> tuple[int
         top = inside[-max(np.sum(level[inside] > level[high] - length), 1) :]
         core = inside[len(bottom) : -len(top)]
         if len(core) < 3 or not np.ptp(u[core]):
-            break
+            return _trimmed_by_steps(u, w, low, high)
         slope, offset = _line(u[core], w[core])
         misses = w - slope * u - offset
         noise = min(
@@ -182,6 +181,16 @@ def _trimmed(u: Array, w: Array, level: Array, low: int, high: int) -> tuple[int
         if level[narrower[1]] - level[narrower[0]] < DECADE:
             break
         low, high = narrower
+    return low, high
+
+
+def _trimmed_by_steps(u: Array, w: Array, low: int, high: int) -> tuple[int, int]:
+    """For points too few to test: drop an end whose step is much shallower than the steepest."""
+    while high - low >= FEWEST_POINTS and np.diff(u[low : high + 1]).all():
+        steps = np.diff(w[low : high + 1]) / np.diff(u[low : high + 1])
+        if min(steps[0], steps[-1]) > 0.85 * steps.max():
+            break
+        low, high = (low + 1, high) if steps[0] < steps[-1] else (low, high - 1)
     return low, high
 
 

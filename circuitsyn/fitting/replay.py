@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from circuitsyn.arrays import Crossbar, Pulse
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 
@@ -18,10 +19,8 @@ def few(items: Sequence[Any]) -> list[Any]:
     return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, MOST_CURVES).round().astype(int))]
 
 
-def row_of(device: Device, state: Mapping[str, ArrayLike], **parameters: ArrayLike) -> Any:
+def row_of(device: Device, state: Mapping[str, ArrayLike], **parameters: ArrayLike) -> Crossbar:
     """A one-row crossbar with ideal wires. States that are left out are 0."""
-    from circuitsyn.arrays import Crossbar
-
     values = np.broadcast_arrays(*(np.atleast_2d(state.get(s.name, 0.0)) for s in device.states))
     return Crossbar(
         device,
@@ -38,8 +37,6 @@ def charges(
     device: Device, state: Mapping[str, float], operation: str, pulses: int, engine: str
 ) -> tuple[Array, Array]:
     """Pulse numbers, and a Y-flash cell's charge at each. A long train is run as fewer, wider pulses."""
-    from circuitsyn.arrays import Pulse
-
     merged = -(-pulses // MOST_PULSES)
     steps = -(-pulses // merged)
     pulse = Pulse(operation, width=merged * device.operation(operation).width, repeat=steps)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from circuitsyn.arrays import Pulse
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.thermal_reram import relative_change
 from circuitsyn.fitting import replay
@@ -68,7 +69,7 @@ def fit_reram_dg(job: Job) -> Fit:
             "The cell switches at t_zero, where the law cannot. To use those pulses, lower t_zero."
         )
 
-    undetermined = {}
+    undetermined: dict[str, str] = {}
     if np.ptp(pulses.g0[pulses.used]) < 0.02 * np.median(pulses.g0[pulses.used]):
         undetermined |= dict.fromkeys("bd", "all pulses start at one conductance; the rest holds only there.")
     if np.ptp(pulses.kelvin[pulses.used]) < SAME_TEMPERATURE:
@@ -99,9 +100,9 @@ def fit_reram_dg(job: Job) -> Fit:
             "Some pulses end outside g_min to g_max, where the card's cell stops. Widen the range."
         )
 
-    card = replace(job, base=job.base.with_values(scales, "fitted")).card(
+    flat = {f"{name}_{pulses.polarity}": value for name, value in held.items() if name != "c"}
+    card = replace(job, base=job.base.with_values(scales, "fitted").with_values(flat, "illustrative")).card(
         {f"{name}_{pulses.polarity}": estimate for name, estimate in parameters.items()},
-        {f"{name}_{pulses.polarity}": value for name, value in held.items() if name != "c"},
     )
     values = solution.values | held
 
@@ -109,8 +110,6 @@ def fit_reram_dg(job: Job) -> Fit:
         return _law(cell, pulses.polarity, values, g0, kelvin, clip)
 
     def run(engine: str) -> list[Replay]:
-        from circuitsyn.arrays import Pulse
-
         g0 = np.clip(np.quantile(pulses.g0[pulses.used], np.linspace(0.02, 0.98, 8)), cell.g_min, cell.g_max)
         kelvins = np.unique(np.quantile(pulses.kelvin[pulses.used], [0, 0.5, 1], method="nearest"))
         g0, kelvin = np.tile(g0, len(kelvins)), np.repeat(kelvins, len(g0))
@@ -147,6 +146,8 @@ def _pulses(job: Job, warnings: list[str]) -> Pulses:
         warnings.append(
             f"No temperature is stated, so {ambient:g} K is taken. If not, --set t_ambient=KELVIN."
         )
+    order = np.lexsort((g0, kelvin))  # so that a misfit shows as a pattern in the residuals
+    g0, dg, kelvin = g0[order], dg[order], kelvin[order]
     reasons = job.reasons(g0)
     exclude(reasons, g0 <= 0, "no conductance")
     used = reasons == ""

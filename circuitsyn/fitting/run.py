@@ -60,11 +60,14 @@ def fit(
     limits = _limits(range)
 
     files: list[dict[str, str]] = []
-    choice = {"x": x, "y": y, "where": where, "read_voltage": read_voltage or given.get("read_voltage")}
+    choice = {"x": x, "y": y, "where": where, "read_voltage": read_voltage}
     curves = _read(data, kind, options, choice, files)
     references = [] if reference is None else _read(reference, kind, options, choice, files, lenient=True)
     job = Job(curves, card, parsed, frozenset(given), limits, loss == "robust", references)
-    result = fit_each(chosen, job) if each else chosen.run(job)
+    try:
+        result = fit_each(chosen, job) if each else chosen.run(job)
+    except InputError as error:
+        raise (error if str(error).startswith(curves[0].source) else job.error(str(error))) from None
 
     numbers = [n for e in result.parameters.values() for n in (e.value, e.stderr, *e.interval)]
     if not all(map(math.isfinite, [*numbers, *result.metrics.values()])):
@@ -75,7 +78,7 @@ def fit(
         result.conditions["range"] = f"{limits[0]:g}:{limits[1]:g}"
     result.conditions |= {f"where {name}": str(value) for name, value in (where or {}).items()}
     result.warnings = _warnings(result, [*curves, *references])
-    result.card = _with_record(result)
+    result.card = _with_record(result, card)
     return result
 
 
@@ -164,7 +167,7 @@ def _warnings(result: Fit, curves: list[Curve]) -> list[str]:
     return list(dict.fromkeys([*lacking, *result.warnings, *notes]))
 
 
-def _with_record(result: Fit) -> Card:
+def _with_record(result: Fit, base: Card) -> Card:
     record = {
         "kind": result.kind,
         "circuitsyn": __version__,
@@ -173,4 +176,11 @@ def _with_record(result: Fit) -> Card:
         "parameters": {name: {"value": e.value, "stderr": e.stderr} for name, e in result.parameters.items()},
         "undetermined": list(result.undetermined),
     }
-    return result.card.replace(source=result.card.source | {"fits": [*earlier_fits(result.card), record]})
+    # A card needs a number for everything, but one that merely serves must not pass for a result.
+    stand_ins = {
+        name: entry.value
+        for name, entry in result.card.parameters.items()
+        if name in result.undetermined and entry != base.parameters[name]
+    }
+    card = result.card.with_values(stand_ins, "illustrative")
+    return card.replace(source=card.source | {"fits": [*earlier_fits(card), record]})

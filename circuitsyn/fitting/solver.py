@@ -19,6 +19,7 @@ Bounds = Mapping[str, tuple[float, float]]
 
 FALSE_OUTLIER_RATE = 1e-3  # chance that a clean data set loses a point
 MOST_OUTLIERS = 0.25
+MOST_PARAMETERS = 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class Solution:
         if self.rms < 1e-6:
             return []
         serial = min(weighted[1:] @ weighted[:-1] / (weighted @ weighted), 0.99)
-        if serial < max(3 / np.sqrt(len(weighted)), 0.3):
+        if serial < max(2.5 / np.sqrt(len(weighted)), 0.3):
             return []
         return [
             f"The residuals follow a pattern (neighbours correlate by {serial:.2f}), so the model is only "
@@ -105,6 +106,11 @@ def solve(
     With `noise_grows_with`, the noise is taken as a constant part and a part proportional to that
     function, if the residuals show as much.
     """
+    if len(start) > MOST_PARAMETERS:
+        raise InputError(
+            f"a joint fit takes up to {MOST_PARAMETERS} parameters, not {len(start)}. "
+            "Choose fewer curves with --where."
+        )
     count = len(_finite(residual, start))
     if count <= len(start):
         raise InputError(
@@ -119,9 +125,9 @@ def solve(
     values = descend(weighted, start, bounds)
     if robust:
         values, kept = _without_outliers(weighted, values, bounds)
-    for _ in range(2 if noise_grows_with else 0):
-        assert noise_grows_with
-        weights = _noise_weights(residual(values), noise_grows_with(values))
+    for _ in range(2):
+        if noise_grows_with:
+            weights = _noise_weights(residual(values), noise_grows_with(values))
         if not np.ptp(weights):
             break
         values = descend(weighted, values, bounds)

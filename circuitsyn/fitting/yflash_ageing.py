@@ -31,7 +31,7 @@ class Ageing:
 
 
 def fit_ageing(fits: Sequence[TraceFit]) -> Ageing:
-    """The ageing law through each cycle's own barrier. `fits` are of one operation, in the order of cycles."""
+    """The ageing law through each cycle's own barrier. `fits` are of one operation, in cycle order."""
     operation = fits[0].trace.operation
     name = BARRIERS[operation]
     drift, time = f"{name}_drift", f"{name}_time"

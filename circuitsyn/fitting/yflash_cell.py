@@ -20,8 +20,9 @@ def charge_at(
     """The charge at which a cell passes `current` with `volts` on its drain."""
     # The channel hardly feels the drain once it is saturated, so the drain acts through the gate alone.
     saturated = max(volts, 0.5)
-    charges = np.linspace(*cell.state_range(), 4 * GRID_POINTS) + cell.cgd * (cell.read_voltage - saturated)
-    levels = np.log(cell.read_current(saturated, {"charge": charges}, varied))
+    low, high = cell.state_range()
+    charges = np.linspace(low, high, 4 * GRID_POINTS) + cell.cgd * (cell.read_voltage - saturated)
+    levels = np.log(np.maximum(cell.read_current(saturated, {"charge": charges}, varied), 1e-300))
     return float(np.interp(np.log(current), levels, charges) + cell.cgd * (saturated - volts))
 
 
@@ -43,15 +44,17 @@ class Train:
 
     def __init__(self, cell: Any, operation: str, lowest: float, highest: float) -> None:
         self.cell, self.operation = cell, operation
-        coarse = np.linspace(*cell.state_range(), GRID_POINTS)
+        low, high = cell.state_range()
+        coarse = np.linspace(low, high, GRID_POINTS)
         reach = np.log10(cell.chord_conductance({"charge": coarse}))
         if not reach[0] < lowest <= highest < reach[-1]:
             raise InputError(
-                f"conductances from {10**lowest:.3g} to {10**highest:.3g} S are beyond this cell, which reads "
+                f"conductances from {10**lowest:.3g} to {10**highest:.3g} S are beyond this cell's "
                 f"{10 ** reach[0]:.3g} to {10 ** reach[-1]:.3g} S. Check --unit and --read-voltage, "
                 "or fit an I–V first and give its card with --base."
             )
-        self.charges = np.linspace(*np.interp([lowest - 1.5, highest + 0.5], reach, coarse), GRID_POINTS)
+        low, high = np.interp([lowest - 1.5, highest + 0.5], reach, coarse)
+        self.charges = np.linspace(low, high, GRID_POINTS)
         self.levels = np.log10(cell.chord_conductance({"charge": self.charges}))
         self._pulse = cell.operation(operation)
 

@@ -18,6 +18,7 @@ from circuitsyn.fitting.yflash_cell import THRESHOLD_CURRENT, charge_at
 from circuitsyn.records import Record
 
 ABOVE = "above threshold"
+SHALLOWEST_SLOPE = 1.0
 LOWEST_DRAIN_VOLTAGE = 0.12  # under about 4·V_T, a cell's current is no longer a pure exponential
 
 
@@ -144,8 +145,14 @@ def _fit_family(job: Job) -> tuple[list[Sweep], list[Sweep], Solution, list[str]
     start = {"slope": float(np.median(slopes))}
     crossings = drive - start["slope"] * np.log(current / THRESHOLD_CURRENT)
     start |= {name: float(np.median(crossings[owner == n])) for n, name in enumerate(names)}
+    # A soft knee bends the curve decades under itself, by √I in the EKV law: too little to see, enough to
+    # bias the slope. Where the points allow, that sag is fitted too.
+    knee = any((sweep.reasons == ABOVE).any() for sweep in sweeps)
+    if knee and len(current) >= 12 * len(sweeps) and np.ptp(np.log10(current)) > 2.5:
+        start["sag"] = 0.0
+    nearness = np.sqrt(model(start) / model(start).max())
     solution = solve(
-        lambda p: np.log(current / model(p)),
+        lambda p: np.log(current / model(p)) + p.get("sag", 0.0) * nearness,
         start,
         robust=job.robust,
         noise_grows_with=lambda p: 1 / model(p),
@@ -163,6 +170,8 @@ def _find_region(sweep: Sweep, job: Job) -> str | None:
     drives = np.unique(sweep.drive[sweep.used])
     if len(drives) < FEWEST_POINTS or sweep.line(_semilog)[0] * np.ptp(drives) < 0.8 * DECADE:
         fault = f"nowhere do {FEWEST_POINTS} points rise exponentially through a decade"
+    elif (slope := 1 / sweep.line(_semilog)[0]) > SHALLOWEST_SLOPE:
+        fault = f"the current takes {slope:.2g} V for each e-fold, far more than a transistor under threshold"
     else:
         lower = sweep.line(_semilog, sweep.used & (sweep.drive <= drives[len(drives) // 2]))[0]
         upper = sweep.line(_semilog, sweep.used & (sweep.drive >= drives[(len(drives) - 1) // 2]))[0]
@@ -265,4 +274,5 @@ KIND = Kind(
     Settings,
     fitted=("n_read", "n_injection", "is0_read", "k_read"),
     takes_reference=True,
+    population="never",
 )

@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from circuitsyn.errors import CircuitsynError, InputError
+from circuitsyn.devices.yflash import aged
+from circuitsyn.errors import CircuitsynError
 from circuitsyn.fitting import replay
 from circuitsyn.fitting.estimates import Estimate, over_devices
 from circuitsyn.fitting.job import Job, Kind
@@ -42,10 +43,7 @@ def fit_yflash_pulses(job: Job) -> Fit:
         own = [trace for trace in traces if trace.operation == operation]
         if cycled and all(trace.cycle is not None for trace in own):
             own.sort(key=lambda trace: trace.cycle or 0)
-        try:
-            train = Train(cell, operation, *limits)
-        except InputError as error:
-            raise job.error(str(error)) from None
+        train = Train(cell, operation, *limits)
         xi = _common_xi(job, own, train, cycled, parameters, undetermined) if operation == "erase" else None
         if found := _fit_all(own, train, job, xi, faults):
             fits[operation] = found
@@ -195,8 +193,6 @@ def _by_device(fits: dict[str, list[TraceFit]]) -> list[dict[str, Estimate]]:
 
 
 def _aged(cell: Any, operation: str, age: float) -> Any:
-    from circuitsyn.devices.yflash import aged
-
     name = BARRIERS[operation]
     fresh, drift, time = (getattr(cell, name + suffix) for suffix in ("", "_drift", "_time"))
     return cell.replace(**{name: float(aged.evaluate(fresh, drift, age, time))})
@@ -238,4 +234,11 @@ def _replay(
     return replays
 
 
-KIND = Kind("yflash-pulses", fit_yflash_pulses, "yflash:wang-2022", Settings, fitted=("va", "beta"))
+KIND = Kind(
+    "yflash-pulses",
+    fit_yflash_pulses,
+    "yflash:wang-2022",
+    Settings,
+    fitted=("va", "beta"),
+    population="always",
+)

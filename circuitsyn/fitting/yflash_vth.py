@@ -5,7 +5,6 @@ Traces in one direction share every parameter but their start. Time is counted i
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -254,8 +253,19 @@ def _match_cell(
         pulses, charge = replay.charges(cell.replace(**values(best)), state, operation, count, engine)
         return Replay(run.origin + pulses, (at_zero - charge) / cell.cgd, law(best, best[name], pulses))
 
-    chosen = [partial(simulate, *pair) for pair in replay.few(list(zip(runs, starts, strict=True)))]
-    return values(best), rms(residual(best)), lambda engine: [one(engine) for one in chosen]
+    chosen = replay.few(list(zip(runs, starts, strict=True)))
+    return (
+        values(best),
+        rms(residual(best)),
+        lambda engine: [simulate(run, name, engine) for run, name in chosen],
+    )
 
 
-KIND = Kind("yflash-vth", fit_yflash_vth, "yflash:danial-2019", Settings, fitted=("va", "beta", "p0", "xi"))
+KIND = Kind(
+    "yflash-vth",
+    fit_yflash_vth,
+    "yflash:danial-2019",
+    Settings,
+    fitted=("va", "beta", "p0", "xi"),
+    population="never",
+)

@@ -41,11 +41,22 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
         if crowded
         else [f"C{n}" for n in (0, 1, 2, 4, 5, 6, 8, 9)]
     )
-    grey = {"color": GREY, "linestyle": "", "markerfacecolor": "none", "markersize": max(size, 3)}
+    grey: dict[str, Any] = {
+        "color": GREY,
+        "linestyle": "",
+        "markerfacecolor": "none",
+        "markersize": max(size, 3),
+    }
     handles = []
     for number, (curve, colour) in enumerate(zip(series, colours, strict=False)):
         shown = np.arange(len(curve.x)) % -(-len(curve.x) // MOST_POINTS) == 0
-        dots = {"color": colour, "linestyle": "", "marker": "o", "markersize": size, "markeredgewidth": 0}
+        dots: dict[str, Any] = {
+            "color": colour,
+            "linestyle": "",
+            "marker": "o",
+            "markersize": size,
+            "markeredgewidth": 0,
+        }
         main.plot(curve.x[curve.used & shown], curve.y[curve.used & shown], **dots)
         below.plot(curve.x[curve.used & shown], curve.residual[curve.used & shown], **dots)
         for reason, marker in markers.items():
@@ -55,7 +66,13 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
         if curve.used.any() and (not crowded or number in (0, len(series) - 1)):
             handles.append(Line2D([], [], label=_short(curve.label), **dots | {"markersize": 4}))
     handles.append(Line2D([], [], color="k", linewidth=1.1, label="fit"))
-    rings = {"color": "crimson", "linestyle": "", "marker": "o", "markerfacecolor": "none", "markersize": 7}
+    rings: dict[str, Any] = {
+        "color": "crimson",
+        "linestyle": "",
+        "marker": "o",
+        "markerfacecolor": "none",
+        "markersize": 7,
+    }
     for run in replays:
         step = -(-len(run.x) // 40)
         main.plot(run.x[::step], run.simulated[::step], zorder=4, **rings)
