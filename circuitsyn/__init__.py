@@ -1,3 +1,36 @@
 """From a lab file to fitted synaptic devices, ngspice crossbars and a fast model checked against them."""
 
+from importlib import import_module
+from typing import Any
+
 __version__ = "0.1.0"
+
+# The public names by module. They load on first use, so that `circuitsyn --help` is instant.
+_PUBLIC = {
+    "arrays": ("Converter", "Crossbar", "Drive", "Heat", "Pulse", "Read", "Result", "Wait"),
+    "arrays.tuning": ("Tuning", "tune"),
+    "designs.design": ("Design",),
+    "devices.cards": ("Card",),
+    "devices.fn_junction": ("FNJunction",),
+    "devices.fn_synapse": ("FNSynapse",),
+    "devices.population": ("Population",),
+    "devices.resistor": ("Resistor",),
+    "devices.thermal_reram": ("ThermalReRAM",),
+    "devices.yflash": ("YFlash",),
+    "errors": ("CircuitsynError", "InputError", "SimulationError"),
+    "fitting": ("fit",),
+    "spice.subcircuit": ("subcircuit",),
+}
+__all__ = sorted(name for names in _PUBLIC.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _PUBLIC.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -42,6 +42,11 @@ def read_text(path: PathLike, limit: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def refuse_overwriting(source: PathLike, output: PathLike | None) -> None:
+    if output is not None and Path(output).resolve() == Path(source).resolve():
+        raise InputError(f"{output}: the output would overwrite the input. Choose another name.")
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a scratch path that takes the place of `path` only if the block ends well."""

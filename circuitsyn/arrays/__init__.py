@@ -1,4 +1,4 @@
-"""Crossbars, their schedules, converters, tuning and design files."""
+"""Crossbars, their schedules, converters and tuning."""
 
 from circuitsyn.arrays.converters import Converter
 from circuitsyn.arrays.crossbar import Crossbar

@@ -12,7 +12,12 @@ Mask = NDArray[np.bool_]
 
 # A selected cell has one line high and one at 0 V. These are the other lines of those two families,
 # as shares of the amplitude.
-SCHEMES = {"half": (1 / 2, 1 / 2), "third": (1 / 3, 2 / 3), "inhibit": (0.0, 1.0), "floating": (FLOATING, FLOATING)}
+SCHEMES = {
+    "half": (1 / 2, 1 / 2),
+    "third": (1 / 3, 2 / 3),
+    "inhibit": (0.0, 1.0),
+    "floating": (FLOATING, FLOATING),
+}
 
 
 def biased_lines(
@@ -24,7 +29,9 @@ def biased_lines(
     lines = {}
     for terminal, volts in operation.voltages(amplitude).items():
         if terminal in operation.followers:
-            lines[terminal] = np.full(network.line_count(terminal), FLOATING if scheme == "floating" else volts)
+            lines[terminal] = np.full(
+                network.line_count(terminal), FLOATING if scheme == "floating" else volts
+            )
         else:
             selected = rows if network.is_row(terminal) else columns
             lines[terminal] = np.where(selected, volts, amplitude * (beside_high if volts else beside_low))

@@ -19,7 +19,9 @@ def checked_shape(shape: tuple[int, ...]) -> Shape:
     if len(shape) != 2 or 0 in shape:
         raise InputError(f"the cells must form a matrix (rows, cols) of at least 1×1, not shape {shape}.")
     if shape[0] * shape[1] > MAX_CELLS:
-        raise InputError(f"{shape[0]}×{shape[1]} is over the limit of {MAX_CELLS:,} cells. Split it into tiles.")
+        raise InputError(
+            f"{shape[0]}×{shape[1]} is over the limit of {MAX_CELLS:,} cells. Split it into tiles."
+        )
     return shape[0], shape[1]
 
 
@@ -28,7 +30,9 @@ def cell_parameters(
 ) -> dict[str, Array]:
     """The parameters that differ from cell to cell."""
     if isinstance(spread, Mapping):
-        spread = Population.relative({name: checks.number(f"spread of {name}", s) for name, s in spread.items()})
+        spread = Population.relative(
+            {name: checks.number(f"spread of {name}", s) for name, s in spread.items()}
+        )
     if not isinstance(spread, Population | None):
         raise InputError("spread must be a Population, or relative spreads by parameter name.")
     values = spread.draw(device, rng, shape) if spread else {}
@@ -39,7 +43,9 @@ def cell_parameters(
             device.replace(**{name: float(values[name].max())})
     for name in values:
         if PARAMETERS[name] not in device.equations().symbols:
-            raise InputError(f"{name} is in none of the cell's equations, so it cannot vary by cell. Drop it.")
+            raise InputError(
+                f"{name} is in none of the cell's equations, so it cannot vary by cell. Drop it."
+            )
     return values
 
 
@@ -65,7 +71,11 @@ def stuck_cells(shape: Shape, low: float, high: float, rng: np.random.Generator)
 
 
 def starting_state(
-    device: Device, conductance: Array | None, given: dict[str, Array], parameters: dict[str, Array], stuck: Array | None
+    device: Device,
+    conductance: Array | None,
+    given: dict[str, Array],
+    parameters: dict[str, Array],
+    stuck: Array | None,
 ) -> dict[str, Array]:
     """States from the conductance, with those `given` on top of them."""
     if conductance is None:

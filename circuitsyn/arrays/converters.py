@@ -28,7 +28,9 @@ class Converter:
 
     def __call__(self, values: ArrayLike) -> Array:
         gaps = 2**self.bits - (2 if self.low == -self.high and self.bits > 1 else 1)
-        share = np.rint((np.clip(values, self.low, self.high) - self.low) / (self.high - self.low) * gaps) / gaps
+        share = (
+            np.rint((np.clip(values, self.low, self.high) - self.low) / (self.high - self.low) * gaps) / gaps
+        )
         return self.low * (1 - share) + self.high * share
 
 

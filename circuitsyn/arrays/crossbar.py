@@ -24,6 +24,7 @@ from circuitsyn.files import PathLike, replacing
 from circuitsyn.network import Network, Wires
 
 LEAST_OHMS, MOST_OHMS = 1e-6, 1e9
+VERIFY_SWING = 0.01  # volts between the two reads that give a nonlinear cell's slope
 
 
 def _ohms(name: str, value: Any) -> float:
@@ -75,7 +76,9 @@ class Crossbar:
         tolerance: float = 1e-9,
     ) -> None:
         if not isinstance(device, Device):
-            raise InputError(f"device must be a device such as YFlash() or card.to_device(), not {device!r:.60}.")
+            raise InputError(
+                f"device must be a device such as YFlash() or card.to_device(), not {device!r:.60}."
+            )
         if not (isinstance(dac, Converter | None) and isinstance(adc, Converter | None)):
             raise InputError("dac and adc must each be a Converter(bits, low, high).")
         segment = _ohms("wire_resistance", wire_resistance)
@@ -103,11 +106,15 @@ class Crossbar:
         varied = cells.cell_parameters(device, shape, parameters or {}, spread, rng)
         stuck = cells.stuck_cells(shape, stuck_low, stuck_high, rng)
         wanted = None if wanted is None else np.broadcast_to(wanted, shape)
-        start = cells.starting_state(device, wanted, cells.given_state(device, shape, state or {}), varied, stuck)
+        start = cells.starting_state(
+            device, wanted, cells.given_state(device, shape, state or {}), varied, stuck
+        )
         self._network = Network(device, start, wires, varied, None if stuck is None else 1 - np.abs(stuck))
 
     @classmethod
-    def from_weights(cls, device: Device, weights: ArrayLike, full_scale: float | None = None, **options: Any) -> Self:
+    def from_weights(
+        cls, device: Device, weights: ArrayLike, full_scale: float | None = None, **options: Any
+    ) -> Self:
         """Map signed weights onto column pairs, or onto single cells if those are signed themselves.
 
         A weight of `full_scale`, by default the largest, takes the device's whole range.
@@ -115,7 +122,11 @@ class Crossbar:
         weights = checks.numbers("weights", weights)
         rows, cols = cells.checked_shape(weights.shape)
         largest = float(np.abs(weights).max())
-        full = (largest or 1.0) if full_scale is None else checks.number("full_scale", full_scale, largest or 1e-300)
+        full = (
+            (largest or 1.0)
+            if full_scale is None
+            else checks.number("full_scale", full_scale, largest or 1e-300)
+        )
         low, high = device.weight_range()
         scale = (high - max(low, 0)) / full
         if low < 0:
@@ -134,6 +145,10 @@ class Crossbar:
     def shape(self) -> tuple[int, int]:
         """Rows and physical columns."""
         return self._network.shape
+
+    @property
+    def differential(self) -> bool:
+        return self._periphery.differential
 
     @property
     def state(self) -> dict[str, Array]:
@@ -162,6 +177,12 @@ class Crossbar:
         """(rows, outputs): the conductances, or their differences in pairs, over `weight_scale`."""
         return self._periphery.paired(self.conductance) / self._weight_scale
 
+    def analogue(self) -> Self:
+        """The same array without its DAC, ADC and read noise."""
+        other = self._copy()
+        other._periphery = Periphery(self.differential)
+        return other
+
     def read(
         self,
         voltages: ArrayLike,
@@ -187,18 +208,42 @@ class Crossbar:
         sensed = self._periphery.sensed(currents, self._noise, 2 if small_signal else 1)
         return sensed.reshape(*applied.shape[:-1], sensed.shape[-1])
 
+    def _measure(self, through_wires: bool, noisy: bool = True) -> tuple[Array, float]:
+        """Each cell's conductance as a verify read finds it, and the rms noise of that."""
+        device, rows = self.device, self.shape[0]
+        linear = device.equations().reads_linearly
+        swing = device.read_voltage if linear else VERIFY_SWING
+        conductance = self.conductance
+        if through_wires:
+            around = (
+                (swing, 0.0) if linear else (device.read_voltage + swing / 2, device.read_voltage - swing / 2)
+            )
+            high, low = (
+                self._fast.read(read_lines(self._network, v * np.eye(rows), None, None)) for v in around
+            )
+            conductance = (high - low) / swing
+        noise = self._periphery.read_noise * (1 if linear else np.sqrt(2)) / abs(swing) if noisy else 0.0
+        return conductance + noise * self._noise.standard_normal(self.shape), noise
+
     def read_maps(self, voltages: ArrayLike) -> dict[str, Array]:
         """For one read, each cell's `drop` (volts lost in the wires), its `current`, and the `error` of that
         current against ideal wires, as a share of the largest.
         """
         device, network = self.device, self._network
-        applied, outputs = checks.shaped("voltages", self._applied(voltages), self.shape[:1]), device.equations().outputs
+        applied, outputs = (
+            checks.shaped("voltages", self._applied(voltages), self.shape[:1]),
+            device.equations().outputs,
+        )
         at = self._fast.voltages(read_lines(network, applied, None, None))
         through = device.currents(at, network.state, network.parameters)
         current = -sum((sign * through[terminal] for terminal, sign in outputs.items()), np.zeros(self.shape))
         ideal = device.read_current(applied[:, None], network.state, network.parameters)
         drop = applied[:, None] - at[device.row_terminals[0]] + at[next(iter(outputs))]
         return {"drop": drop, "current": current, "error": (current - ideal) / (np.abs(ideal).max() or 1.0)}
+
+    def check(self, schedule: Iterable[Step]) -> int:
+        """Refuse a schedule that does not suit this array; give its length with repeats written out."""
+        return len(expand(schedule, self._network, self._periphery))
 
     def run(
         self,
@@ -211,10 +256,10 @@ class Crossbar:
         """Play a schedule. `progress` is called with the steps done and their total."""
         actions = expand(schedule, self._network, self._periphery)
         record = play(self._network, actions, engine, self._draws, history, progress)
-        after = copy.copy(self)
-        for cached in ("_fast", "_noise"):
-            vars(after).pop(cached, None)
-        after._network = replace(self._network, state={name: s[-1].copy() for name, s in record.states.items()})
+        after = self._copy()
+        after._network = replace(
+            self._network, state={name: s[-1].copy() for name, s in record.states.items()}
+        )
         after._draws = replace(self._draws, steps_done=self._draws.steps_done + len(actions))
 
         noise, sensed = self._draws.generator("schedule", self._draws.steps_done), []
@@ -252,16 +297,24 @@ class Crossbar:
         network = self._network
         if isinstance(work, Step) or (isinstance(work, Sequence) and all(isinstance(s, Step) for s in work)):
             actions = expand(work, network, self._periphery)  # type: ignore[arg-type]
-            return decks.schedule_deck(network, with_cycle_spread(network, actions, self._draws, 0), title)
+            return decks.deck_for(network, with_cycle_spread(network, actions, self._draws, 0), title)
         voltages = self._applied(work).reshape(-1, self.shape[0])
         if not len(voltages):
             raise InputError("voltages is empty. Give at least one input vector.")
         return decks.read_deck(network, read_lines(network, voltages, None, None), title)
 
+    def _copy(self) -> Self:
+        other = copy.copy(self)
+        for cached in ("_fast", "_noise"):
+            vars(other).pop(cached, None)
+        return other
+
     def _applied(self, voltages: ArrayLike) -> Array:
         given = voltages_of("voltages", voltages)
         if given.shape[-1:] != self.shape[:1]:
-            raise InputError(f"voltages has shape {given.shape}. Give shape (..., {self.shape[0]}): one for each row.")
+            raise InputError(
+                f"voltages has shape {given.shape}. Give shape (..., {self.shape[0]}): one for each row."
+            )
         return self._periphery.applied(given)
 
     @cached_property

@@ -49,13 +49,18 @@ class Result:
     def save(self, folder: PathLike) -> list[Path]:
         """Write everything to result.npz, and the tables that people open as CSV."""
         folder = Path(folder)
-        arrays = {name: getattr(self, name) for name in ("time", "conductance", "currents", "energy", "disturb")}
+        arrays = {
+            name: getattr(self, name) for name in ("time", "conductance", "currents", "energy", "disturb")
+        }
         arrays |= {f"state_{name}": values for name, values in self.states.items()}
         with replacing(folder / "result.npz") as scratch:
             about = {"version": RESULT_VERSION, "engine": self.engine, "device": self.array.device.name}
             np.savez(scratch, labels=np.array(self.labels), **about, **arrays)  # type: ignore[arg-type]
         steps = zip(range(1, len(self.labels) + 1), self.labels, self.energy.tolist(), strict=True)
-        written = [folder / "result.npz", write_csv(folder / "steps.csv", ["step", "kind", "energy (J)"], steps)]
+        written = [
+            folder / "result.npz",
+            write_csv(folder / "steps.csv", ["step", "kind", "energy (J)"], steps),
+        ]
         for name, unit, matrix in (
             ("currents", "A", self.currents),
             ("conductance", "S", self.conductance[-1]),

@@ -12,7 +12,7 @@ from circuitsyn.errors import InputError, unknown
 from circuitsyn.network import Network, Phase
 
 ENGINES = ("fast", "ngspice")
-STREAMS = ("cells", "cycles", "reads", "schedule", "verify")
+STREAMS = ("cells", "cycles", "reads", "schedule")
 MAX_HISTORY = 200_000_000  # stored values
 CELL_STEPS_AT_ONCE = 200_000
 
@@ -94,10 +94,16 @@ def play(
             meant = np.outer(*action.selected) if action.selected else False
             disturb += np.where(meant, 0.0, after - before)
             before = after
-        into, out_of = (slice(first + 1, last + 1), slice(None)) if history else (slice(1, 2), slice(-1, None))
+        into, out_of = (
+            (slice(first + 1, last + 1), slice(None)) if history else (slice(1, 2), slice(-1, None))
+        )
         for name, values in states.items():
             values[into] = trace.states[name][out_of]
-        conductance[into], currents[first:last], energy[first:last] = reached[out_of], trace.currents, trace.energy
+        conductance[into], currents[first:last], energy[first:last] = (
+            reached[out_of],
+            trace.currents,
+            trace.energy,
+        )
         network = replace(network, state={name: values[-1] for name, values in trace.states.items()})
         if progress:
             progress(last, total)

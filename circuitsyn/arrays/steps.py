@@ -34,7 +34,9 @@ class Action(NamedTuple):
 def voltages_of(name: str, value: Any) -> Array:
     voltages = checks.numbers(name, value)
     if np.abs(voltages).max(initial=0) > MAX_VOLTS:
-        raise InputError(f"{checks.place(name, np.abs(voltages) > MAX_VOLTS)} is over {MAX_VOLTS:g} V. Lower it.")
+        raise InputError(
+            f"{checks.place(name, np.abs(voltages) > MAX_VOLTS)} is over {MAX_VOLTS:g} V. Lower it."
+        )
     return voltages
 
 
@@ -47,7 +49,9 @@ def read_lines(network: Network, voltages: Array, floating_rows: Indices, floati
         lines[device.row_terminals[0]] = np.where(off, FLOATING, voltages)
     if floating_columns is not None:
         column = np.where(checks.selection("floating_columns", floating_columns, cols), FLOATING, 0.0)
-        lines |= dict.fromkeys(device.equations().outputs, np.broadcast_to(column, (*voltages.shape[:-1], cols)))
+        lines |= dict.fromkeys(
+            device.equations().outputs, np.broadcast_to(column, (*voltages.shape[:-1], cols))
+        )
     return lines
 
 
@@ -151,7 +155,10 @@ class Heat(Step):
         if periphery.differential:
             psi = np.maximum(np.column_stack([psi, -psi]), 0).ravel()
         gate, heat = device.heater_drive(checks.shaped("f", self.f, (rows,)), psi)
-        lines = {"gate": voltages_of("the gate voltage for f", gate), "heat": voltages_of("psi's voltage", heat)}
+        lines = {
+            "gate": voltages_of("the gate voltage for f", gate),
+            "heat": voltages_of("psi's voltage", heat),
+        }
         return [Action(self._phase("heat", lines, device.heat_width))]
 
 
@@ -171,7 +178,9 @@ class Drive(Step):
             entries = np.array(given, dtype=object)
             floats = entries == "float"
             volts = voltages_of(terminal, np.where(floats, 0.0, entries).tolist())
-            lines[terminal] = np.where(floats, FLOATING, checks.shaped(terminal, volts, (network.line_count(terminal),)))
+            lines[terminal] = np.where(
+                floats, FLOATING, checks.shaped(terminal, volts, (network.line_count(terminal),))
+            )
         return [Action(self._phase("drive", lines, None), _everywhere(network))]
 
 

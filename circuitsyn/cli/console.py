@@ -3,12 +3,14 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from circuitsyn.errors import InputError
 
+DesignArgument = Annotated[Path, typer.Argument(metavar="DESIGN.toml", help="A design file.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
 
 

@@ -89,9 +89,11 @@ class Card(Record):
     def to_device(self) -> Device:
         return device_class(self.device)(**{name: entry.value for name, entry in self.parameters.items()})
 
+    def to_json(self) -> str:
+        return json.dumps(self.model_dump(mode="json", exclude_none=True), indent=2, allow_nan=False) + "\n"
+
     def save(self, path: PathLike) -> Path:
-        content = self.model_dump(mode="json", exclude_none=True)
-        return write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+        return write_text(path, self.to_json())
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -29,7 +29,11 @@ class Equations:
         if not any(rate.has(GAIN) for rate in rates.values()):
             rates = {name: GAIN * rate for name, rate in rates.items()}
         self.model = replace(model, rates=rates)
-        laws = [*(b.current for b in model.branches), *rates.values(), *(c.capacitance for c in model.capacitors)]
+        laws = [
+            *(b.current for b in model.branches),
+            *rates.values(),
+            *(c.capacitance for c in model.capacitors),
+        ]
         self.symbols: set[Expr] = set().union(*(sympy.sympify(expr).free_symbols for expr in laws))
         with located(f"{kind.__name__}.model"):
             self._check_names()

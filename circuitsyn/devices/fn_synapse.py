@@ -64,8 +64,13 @@ class FNSynapse(Device):
     @classmethod
     def model(cls, p: Symbols, v: Symbols, x: Symbols) -> Model:
         gates = {half: x[f"w_{half}"] + p.cr * (v[top] - v[base]) for half, (top, base) in HALVES.items()}
+        # The write lines replace the coupled share of the charge that tunnels.
+        replaced = p.cr * (_tunnelling(p, gates["minus"]) - _tunnelling(p, gates["plus"]))
         return Model(
-            branches=[_read_branch(p, v, half, gate) for half, gate in gates.items()],
+            branches=[
+                *(_read_branch(p, v, half, gate) for half, gate in gates.items()),
+                Branch("write", "wrow", "wcol", replaced),
+            ],
             rates={f"w_{half}": -_tunnelling(p, gate) * p.cr / p.cc for half, gate in gates.items()},
             capacitors=[Capacitor("write", "wrow", "wcol", 2 * p.cc * (1 - p.cr))],
         )

@@ -1,8 +1,9 @@
 """Laws as straight-line code with exact derivatives, printed as NumPy (which Numba compiles too)."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
-from typing import Any
+from functools import reduce, wraps
+from threading import RLock
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import sympy
@@ -13,6 +14,7 @@ from circuitsyn.devices.laws import Array, Expr, Law
 
 # Long arrays go through in pieces, so that a hundred temporaries stay in the cache.
 PIECE = 8192
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class _Printer(NumPyPrinter):
@@ -50,14 +52,27 @@ class _Printer(NumPyPrinter):
         return repr(float(expr))
 
 
+def _exclusive(method: Method) -> Method:
+    """Threads share a device class's program, and it grows as they use it."""
+
+    @wraps(method)
+    def guarded(self: Any, *arguments: Any) -> Any:
+        with self._lock:
+            return method(self, *arguments)
+
+    return cast(Method, guarded)
+
+
 class Program:
     """One assignment for each distinct operation, so that nothing is computed twice."""
 
     def __init__(self) -> None:
+        self._lock = RLock()
         self._operations: dict[Expr, Expr] = {}
         self._names: dict[Expr, Expr] = {}
         self._derivatives: dict[tuple[Expr, Expr], Expr] = {}
 
+    @_exclusive
     def add(self, expr: Expr) -> Expr:
         """The symbol or number that holds the value of `expr`."""
         expr = sympy.sympify(expr)
@@ -84,6 +99,7 @@ class Program:
             self._operations[self._names[operation]] = operation
         return self._names[operation]
 
+    @_exclusive
     def derivative(self, expr: Expr, variable: Expr) -> Expr:
         """The symbol or number that holds d(expr)/d(variable)."""
         name = self.add(expr)
@@ -91,12 +107,18 @@ class Program:
             return sympy.Integer(int(name == variable))
         if (name, variable) not in self._derivatives:
             operation = self._operations[name]
-            terms = [
-                self.add(operation.diff(operand)) * inner
-                for operand in sorted(operation.free_symbols, key=str)
-                if (inner := self.derivative(operand, variable)) != 0
-            ]
-            self._derivatives[name, variable] = self.add(sympy.Add(*terms))
+            if isinstance(operation, sympy.Piecewise):
+                # Branch by branch, so that an overflow in a branch not taken does no harm.
+                slope = sympy.Piecewise(*((self.derivative(v, variable), c) for v, c in operation.args))
+            else:
+                slope = sympy.Add(
+                    *(
+                        self.add(operation.diff(operand)) * inner
+                        for operand in sorted(operation.free_symbols, key=str)
+                        if (inner := self.derivative(operand, variable)) != 0
+                    )
+                )
+            self._derivatives[name, variable] = self.add(slope)
         return self._derivatives[name, variable]
 
     def _needed(self, outputs: Sequence[Expr]) -> set[Expr]:
@@ -106,10 +128,12 @@ class Program:
                 needed |= operation.free_symbols
         return needed
 
+    @_exclusive
     def inputs(self, outputs: Sequence[Expr]) -> list[Expr]:
         """The symbols on which `outputs` depend."""
         return sorted(self._needed(outputs) - self._operations.keys(), key=str)
 
+    @_exclusive
     def source(self, outputs: Sequence[Expr]) -> tuple[list[str], list[str]]:
         """Python statements, and then an expression for each output."""
         needed, show = self._needed(outputs), _Printer().doprint
@@ -133,7 +157,9 @@ class Program:
             out = np.empty((len(results), int(np.prod(shape))))
             for start in range(0, out.shape[1], PIECE):
                 piece = slice(start, start + PIECE)
-                for row, value in enumerate(scope["run"](*(a if a.ndim == 0 else a[piece] for a in flat))):
+                with np.errstate(all="ignore"):  # both branches of a condition are computed
+                    computed = scope["run"](*(a if a.ndim == 0 else a[piece] for a in flat))
+                for row, value in enumerate(computed):
                     out[row, piece] = value
             return [row.reshape(shape) for row in out]
 

@@ -26,20 +26,21 @@ def forward_channel(vov: Expr, vds: Expr, k: Expr, is0: Expr, nvt: Expr, vt: Exp
 @law
 def channel(vov: Expr, vds: Expr, k: Expr, is0: Expr, nvt: Expr, vt: Expr) -> Expr:
     """Channel current in either direction: whichever end is lower acts as the source."""
-    size = sympy.sqrt(vds**2 + 1e-12)
-    return vds / size * forward_channel(vov + (size - vds) / 2, size, k, is0, nvt, vt)
+    sign = sympy.Piecewise((1, vds >= 0), (-1, True))
+    reverse = sympy.Piecewise((0, vds >= 0), (vds, True))
+    return sign * forward_channel(vov - reverse, sign * vds + 1e-12, k, is0, nvt, vt)  # never 0/0
 
 
 @law
-def hot_electrons(current: Expr, vgs: Expr, p0: Expr, va: Expr) -> Expr:
+def hot_electrons(current: Expr, vds: Expr, vgs: Expr, p0: Expr, va: Expr) -> Expr:
     """The part of the injection transistor's forward current that reaches the gate."""
-    return sympy.Max(current, 0) * p0 * sympy.exp(-va / sympy.Max(vgs, 0.1))
+    return sympy.Piecewise((current * p0 * sympy.exp(-va / sympy.Max(vgs, 0.1)), vds > 0), (0, True))
 
 
 @law
 def hot_holes(excess: Expr, xi: Expr, beta: Expr) -> Expr:
     """Band-to-band hole current onto the gate."""
-    return xi * sympy.Max(excess, 0) ** 2 * sympy.exp(-beta / sympy.Max(excess, 0.05))
+    return sympy.Piecewise((xi * excess**2 * sympy.exp(-beta / excess), excess > 0.01), (0, True))
 
 
 @law
@@ -73,7 +74,7 @@ def _currents(p: Symbols, v: Symbols, gate: Expr, age: Symbols) -> tuple[list[Br
     beta = aged(p.beta, p.beta_drift, age.erase_time, p.beta_time)
     return (
         [Branch("read", "d", "sr", read), Branch("injection", "d", "si", injection)],
-        GAIN * hot_electrons(injection, gate - v.si, p.p0, va),
+        GAIN * hot_electrons(injection, v.d - v.si, gate - v.si, p.p0, va),
         GAIN * hot_holes(v.si - gate - p.vbi, p.xi, beta),
     )
 

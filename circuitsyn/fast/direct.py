@@ -45,7 +45,10 @@ def solve_directly(s: System, lines: Array, tolerance: float, out: Array) -> Non
     for count in range(newton.MAX_NEWTON_STEPS):
         newton.linearise(s, 0.0)
         jacobian = sparse.block_array(
-            [[sparse.diags_array(s.flow[entry[a, b]]) if (a, b) in entry else None for b in free] for a in free]
+            [
+                [sparse.diags_array(s.flow[entry[a, b]]) if (a, b) in entry else None for b in free]
+                for a in free
+            ]
         )
         v = s.v[free].ravel()
         at_nodes = spread.T @ v / spread.sum(axis=0)

@@ -68,7 +68,9 @@ class FastEngine:
             timing[self._line_delay(system) > PROMPT * edges, 2] = SLOW_LINES
         gains = np.empty((0, system.x.shape[1]))
         if any(phase.gain is not None for phase in phases):
-            gains = np.array([system.given[0] if phase.gain is None else phase.gain.ravel() for phase in phases])
+            gains = np.array(
+                [system.given[0] if phase.gain is None else phase.gain.ravel() for phase in phases]
+            )
         states, energy = np.empty((len(phases), *system.x.shape)), np.empty(len(phases))
         currents = np.empty((len(phases), system.cols))
         done = run_phases(system, stepper, lines, timing, gains, states, currents, energy)

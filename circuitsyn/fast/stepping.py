@@ -19,6 +19,7 @@ from circuitsyn.network import EDGES_PER_WIDTH
 STATE_TOLERANCE = 4e-3  # the corrector over a step's change; the error left is a third of it or less
 STATE_FLOOR = 1e-5  # of a state's scale
 LINE_TOLERANCE = 1e-3  # of the drive, for lines that are integrated
+POWER_CHANGE = 0.15  # in one step, so that the trapezoid of the energy is good to 0.2 %
 CURRENT_TOLERANCE = 1e-6
 MAX_STEPS = 100_000
 
@@ -79,7 +80,9 @@ def _stored_energy(s: System) -> float:
 
 
 @compiled
-def _evaluate(s: System, p: Stepper, free: Flags, level: float, weight: float, scale: float, out: Array) -> bool:
+def _evaluate(
+    s: System, p: Stepper, free: Flags, level: float, weight: float, scale: float, out: Array
+) -> bool:
     """Voltages, currents and rates for the present states."""
     if p.shared_state >= 0:
         shape = (s.rows, s.cols)
@@ -147,7 +150,9 @@ def _line_error(s: System, p: Stepper, ratio: float) -> float:
 
 
 @compiled
-def _advance(s: System, p: Stepper, length: float, first: float, last: float, scale: float, edge: float) -> float:
+def _advance(
+    s: System, p: Stepper, length: float, first: float, last: float, scale: float, edge: float
+) -> float:
     """Run for `length` while the sources go from level `first` to `last`; give the energy, or NaN.
 
     With `edge` above 0 the capacitors are integrated, from the present voltages.
@@ -169,13 +174,15 @@ def _advance(s: System, p: Stepper, length: float, first: float, last: float, sc
         ratio = h / previous if previous else 0.0
         weight = _extrapolate(s, p, h, ratio) if edge else 0.0
         _predict(s.x, p, h)
-        error = np.inf
+        error, reached = np.inf, 0.0
         if _evaluate(s, p, free, level, weight, scale, p.rates[1]):
-            error = _correct(s.x, p, h)
+            error, reached = _correct(s.x, p, h), _power(s, level) if level else 0.0
+            if power and not edge and h > 1e-4 * length:
+                error = max(error, ((reached - power) / (POWER_CHANGE * power)) ** 2)
             if edge and previous and h > edge / 500:
                 error = max(error, _line_error(s, p, ratio) / (LINE_TOLERANCE * scale))
         if error <= 1:
-            before, power = power, _power(s, level) if level else 0.0
+            before, power = power, reached
             # A capacitor's current jumps at a corner, so the step after one counts its end alone.
             energy += h * (power if edge and first and not previous else (before + power) / 2)
             if final:

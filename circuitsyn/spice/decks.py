@@ -16,8 +16,13 @@ from circuitsyn.spice.runner import RAW_FILE
 
 CLOSED_SWITCH = 1e-3  # ohms, for a line without any resistance of its own
 # ngspice's shortest step is 1e-11 of its longest, and a time has 16 digits.
-MAX_STEP_PER_EDGE = 1e6
-MAX_EDGES_PER_RUN = 1e11
+MAX_STEP_PER_EDGE = 1e7
+MAX_EDGES_PER_RUN = 1e12
+# ngspice's error control never takes a step over √trtol seconds where currents are under abstol.
+# A longer run does without it, and is paced by the corners of a source.
+LONGEST_UNPACED = 2e3
+LONGEST_UNPACED_PULSE = 1.0
+PACE = np.geomspace(1e-4, 1, 32)[:-1]
 CHECK = "if $sim_status = 1\n  quit 1\nend\n"
 
 
@@ -37,10 +42,10 @@ def _body(layout: Layout, title: str, switches: bool) -> Iterator[str]:
     yield f"* {rows} x {cols} {network.device.name} cells, written by circuitsyn. Run with: ngspice -b FILE\n"
     yield "* Line k of terminal t has the source Vt_k; i(Vt_k) is the current out of the array.\n"
     # Rounding in the current of the stiffest wire must stay under abstol.
-    stiffest = min([r for r in (wires.row, wires.column, wires.driver, wires.sense) if r] + [1.0])
+    stiffest = min([r for r in (wires.row, wires.column, wires.driver, wires.sense) if r] + [0.1])
     stiffest = min(stiffest, CLOSED_SWITCH) if switches and not (wires.row and wires.column) else stiffest
-    yield f".options reltol=1e-5 vntol=1e-7 abstol={1e-12 / stiffest:.1e} chgtol=1e-15 gmin=1e-18 pivtol=1e-30\n"
-    yield ".options method=gear trtol=0.1 itl1=500 itl4=100 noinit\n"
+    yield f".options reltol=1e-6 abstol={3e-14 / stiffest:.1e} chgtol=2e-13 gmin=1e-18 pivtol=1e-30\n"
+    yield ".options itl1=500 itl4=100 noinit\n"
     yield "\n* The cell\n" + layout.definition()
     yield "\n* Wires\n"
     yield from layout.wires()
@@ -77,6 +82,9 @@ def read_deck(network: Network, lines: Lines, title: str = "", raw: bool = False
         yield f"V{name} {name} 0 DC {number(np.nan_to_num(lines[terminal][0, k]) if terminal in lines else 0)}\n"
         if (terminal, k) in floating:
             yield f"R{name} {name} {layout.line_nodes(terminal, k)[0]} {FLOATING_RESISTANCE:g}\n"
+    if floating:
+        yield "* A floating line's voltage is lost in rounding, so the currents decide convergence\n"
+        yield ".options vntol=0.05\n"
     if raw:
         yield from _save(name for terms in outputs for name, _ in terms)
     yield "\n.control\nset numdgt=10\n"
@@ -86,7 +94,9 @@ def read_deck(network: Network, lines: Lines, title: str = "", raw: bool = False
             yield from (f"alter V{terminal}_{k} = {number(voltages[n, k])}\n" for k in changed)
         yield "op\n" + CHECK + _ending(raw)
         if not raw:
-            yield from (f"let column_{j} = {_sum(terms)}\nprint column_{j}\n" for j, terms in enumerate(outputs))
+            yield from (
+                f"let column_{j} = {_sum(terms)}\nprint column_{j}\n" for j, terms in enumerate(outputs)
+            )
         yield "destroy all\n"
     yield "quit 0\n.endc\n.end\n"
 
@@ -130,20 +140,24 @@ def _gain_sources(network: Network, phases: Sequence[Phase], times: Array) -> It
         yield fold(f"Vgain_{i}_{j} gain_{i}_{j} 0 {_pwl(points, gain[0])}") + "\n"
 
 
-def _clock(phases: Sequence[Phase], times: Array) -> Iterator[tuple[float, float]]:
-    """Corners that make ngspice stop at the end of each step, and pace it through waits, in which
-    tunnel currents are too faint for its own error control.
+def _clock(phases: Sequence[Phase], times: Array, paced: bool) -> Iterator[tuple[float, float]]:
+    """Corners that make ngspice stop at the end of each step, and pace it. Waits and slow pulses are
+    always paced, because tunnel currents are too faint for its error control.
     """
     for n, phase in enumerate(phases):
-        start, end = times[n, 0], times[n, -1]
-        for share in () if phase.width else np.arange(1, 16) ** 3 / 16**3:
-            yield start + share * (end - start), n + share
+        start, top, fall, caught, end = times[n, [0, 2, 3, 5, 6]]
+        spans = [(top, fall), (caught, end)] if paced or phase.width > LONGEST_UNPACED_PULSE else []
+        for first, last in spans if phase.width else [(start, end)]:
+            steps = (last - first) * PACE
+            yield from ((t, n + (t - start) / (end - start)) for t in first + steps[steps > 4 * phase.edge])
         yield end, n + 1
 
 
 def probed_nodes(network: Network) -> list[str]:
     """The nodes of a cell from which its states follow."""
-    symbols = set().union(*(probe.free_symbols for probe in network.device.equations().circuit.probes.values()))
+    symbols = set().union(
+        *(probe.free_symbols for probe in network.device.equations().circuit.probes.values())
+    )
     return sorted(name for family, name in map(split, symbols) if family == "v")
 
 
@@ -152,14 +166,17 @@ def schedule_layout(network: Network, phases: Sequence[Phase]) -> Layout:
     return Layout(network, _floating(phase.lines for phase in phases), gain_varies)
 
 
-def schedule_deck(network: Network, phases: Sequence[Phase], title: str = "", raw: bool = False) -> Iterator[str]:
+def schedule_deck(
+    network: Network, phases: Sequence[Phase], title: str = "", raw: bool = False
+) -> Iterator[str]:
     times, layout = corners(phases), schedule_layout(network, phases)
-    end, shortest = times[-1, -1], min(phase.edge or phase.rest / 16**3 for phase in phases)
+    end, shortest = times[-1, -1], min(phase.edge or phase.rest * PACE[0] for phase in phases)
     if end > MAX_EDGES_PER_RUN * shortest:
         raise InputError(
             f"the schedule lasts {end:g} s, more than {MAX_EDGES_PER_RUN:g} times its shortest edge, which is "
-            "past ngspice's resolution in time. Run the long waits apart, or use the fast engine."
+            "past ngspice's resolution in time. Widen the shortest step, run the long waits apart, or use the fast engine."
         )
+    paced = end > LONGEST_UNPACED
     longest = min(max(max(phase.width, phase.rest) for phase in phases) / 8, MAX_STEP_PER_EDGE * shortest)
     yield from _body(layout, title, switches=bool(_floating(phase.lines for phase in phases)))
     for terminal, k in layout.lines():
@@ -167,18 +184,37 @@ def schedule_deck(network: Network, phases: Sequence[Phase], title: str = "", ra
         yield from _line_source(layout, terminal, k, voltages, times)
     if any(phase.gain is not None for phase in phases):
         yield from _gain_sources(network, phases, times)
-    yield "* V(step) counts the steps done\n" + fold(f"Vstep step 0 {_pwl(_clock(phases, times))}") + "\n"
+    yield (
+        "* V(step) counts the steps done\n"
+        + fold(f"Vstep step 0 {_pwl(_clock(phases, times, paced))}")
+        + "\n"
+    )
     nodes = probed_nodes(network)
     probes = {f"v({layout.node(node, i, j)})": None for i, j in np.ndindex(network.shape) for node in nodes}
     yield from _save(["v(step)", *(f"i(v{terminal}_{k})" for terminal, k in layout.lines()), *probes])
-    yield f".options minbreak={shortest / 100:.3g}\n"
-    yield f"\n.control\ntran {min(shortest, longest):.6g} {number(end)} 0 {longest:.6g}\n" + CHECK + _ending(raw)
+    yield f".options method=gear trtol={1e40 if paced else 7:g} minbreak={shortest / 100:.3g}\n"
+    yield (
+        f"\n.control\ntran {min(shortest, longest):.6g} {number(end)} 0 {longest:.6g}\n"
+        + CHECK
+        + _ending(raw)
+    )
     if not raw:
         outputs = output_currents(network)
         yield from (f"let column_{j} = {_sum(terms)}\n" for j, terms in enumerate(outputs))
         for count, n in enumerate((n for n, phase in enumerate(phases) if phase.is_read), 1):
             at = number(times[n, 3] - phases[n].edge)
-            yield from (f"meas tran read{count}_column_{j} find column_{j} at={at}\n" for j in range(len(outputs)))
+            yield from (
+                f"meas tran read{count}_column_{j} find column_{j} at={at}\n" for j in range(len(outputs))
+            )
         yield "let last = length(time) - 1\n"
         yield from (f"print {probe}[last]\n" for probe in probes if probe.startswith("v(x"))
     yield "quit 0\n.endc\n.end\n"
+
+
+def deck_for(network: Network, phases: Sequence[Phase], title: str) -> Iterator[str]:
+    """The plainest deck for a schedule: operating points if it only reads, through driven lines."""
+    steady = not network.wires.capacitance and not _floating(phase.lines for phase in phases)
+    if steady and all(phase.is_read for phase in phases):
+        terminal = network.device.row_terminals[0]
+        return read_deck(network, {terminal: np.array([phase.lines[terminal] for phase in phases])}, title)
+    return schedule_deck(network, phases, title)

@@ -62,7 +62,9 @@ class Layout:
     def cells(self) -> Iterator[str]:
         network, device = self.network, self.network.device
         values = {f"initial_{name}": plane for name, plane in network.state.items()}
-        values |= {name: plane for name, plane in network.parameters.items() if PARAMETERS[name] in self._used}
+        values |= {
+            name: plane for name, plane in network.parameters.items() if PARAMETERS[name] in self._used
+        }
         if network.gain is not None and GAIN in self._used and GAIN not in self._ports:
             values["gain"] = network.gain
         kind, terminals = subcircuit_name(device), device.terminals()
@@ -81,6 +83,8 @@ class Layout:
         groups = ((i - 1, j), (i, j - 1), (i, j + 1), (i + 1, j)), product((i - 1, i + 1), (j - 1, j + 1))
         terms = []
         for share, group in zip(device.crosstalk(), groups, strict=True):
-            inside = [f"V(x{a}_{b}.{device.shared_state})" for a, b in group if 0 <= a < rows and 0 <= b < cols]
+            inside = [
+                f"V(x{a}_{b}.{device.shared_state})" for a, b in group if 0 <= a < rows and 0 <= b < cols
+            ]
             terms += [f"{number(share)}*({' + '.join(inside)})"] if inside else []
         return " + ".join(terms)

@@ -13,8 +13,7 @@ from circuitsyn.spice.printer import SpicePrinter, comment, fold, function_lines
 
 # Small, so that rounding in a state's current stays far under abstol.
 STATE_CAPACITANCE = 1e-12
-HOLD_CONDUCTANCE = 1.0
-HOLD_NODE = "hold"
+RUNNING = "running"
 
 
 def subcircuit_name(device: Device) -> str:
@@ -51,10 +50,15 @@ def subcircuit(device: Device, name: str | None = None, ports: Sequence[Expr] = 
     def source(label: str, a: str, b: str, current: Expr) -> None:
         cell.B(f"_{label}", a, b, current_expression=value(current))
 
-    elements, hold = device.equations().circuit.elements, VOLTAGES[HOLD_NODE]
+    def source_by_analysis(label: str, node: str, held_at: Expr, current: Expr) -> None:
+        # A condition, not a factor: a factor would put the flag into the matrix and spoil its pivots.
+        pull = held_at - VOLTAGES[node]
+        source(label, parts.GROUND, node, sympy.Piecewise((pull, VOLTAGES[RUNNING] < 0.5), (current, True)))
+
+    elements = device.equations().circuit.elements
     if any(isinstance(element, parts.Hold | parts.Integrator) for element in elements):
-        # 1 in DC analyses and at time 0, then 0; EXP sets no breakpoint, as PWL would.
-        cell.V(f"_{HOLD_NODE}", HOLD_NODE, parts.GROUND, "DC 1 EXP(1 0 1e-30 1e-30 1e30 1)")
+        # 0 in DC analyses and at time 0, then 1; EXP sets no breakpoint, as PWL would.
+        cell.V(f"_{RUNNING}", RUNNING, parts.GROUND, "DC 0 EXP(0 1 1e-30 1e-30 1e30 1)")
     for element in elements:
         match element:
             case parts.Branch(label, a, b, current):
@@ -67,11 +71,16 @@ def subcircuit(device: Device, name: str | None = None, ports: Sequence[Expr] = 
                 cell.model(label, "nmos", level=1, vto=value(threshold), kp=value(k), is_=0)
                 cell.M(f"_{label}", drain, gate, low, parts.GROUND, model=label, w="1e-6", l="1e-6")
             case parts.Hold(node, voltage):
-                source(f"hold_{node}", node, parts.GROUND, hold * HOLD_CONDUCTANCE * (VOLTAGES[node] - voltage))
+                source_by_analysis(f"hold_{node}", node, voltage, 0)
             case parts.Integrator(node, rate, initial):
-                cell.C(f"_{node}", node, parts.GROUND, number(STATE_CAPACITANCE), initial_condition=value(initial))
-                source(f"hold_{node}", node, parts.GROUND, hold * HOLD_CONDUCTANCE * (VOLTAGES[node] - initial))
-                source(node, parts.GROUND, node, (1 - hold) * STATE_CAPACITANCE * rate)
+                cell.C(
+                    f"_{node}",
+                    node,
+                    parts.GROUND,
+                    number(STATE_CAPACITANCE),
+                    initial_condition=value(initial),
+                )
+                source_by_analysis(node, node, initial, STATE_CAPACITANCE * rate)
     return cell
 
 

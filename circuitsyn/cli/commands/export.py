@@ -1,0 +1,44 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from circuitsyn.cli.console import JsonFlag, print_json
+
+EXAMPLES = (
+    "circuitsyn export yflash:wang-2022 --format spice -o yflash.lib",
+    "circuitsyn export out/fit-fn-decay/card.json --format spice",
+)
+
+
+def command(
+    device: Annotated[
+        str, typer.Argument(metavar="DEVICE|CARD", help="A device's name, DEVICE:PRESET, or a card file.")
+    ],
+    language: Annotated[
+        str, typer.Option("--format", help="spice, or card for the values as JSON.")
+    ] = "spice",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write it here, not to standard output.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write one cell, for use in your own circuits.
+
+    Devices: fn-junction, fn-synapse, yflash, thermal-reram, resistor.
+    """
+    from circuitsyn.devices.cards import Card, find_card
+    from circuitsyn.errors import unknown
+    from circuitsyn.files import refuse_overwriting, write_text
+    from circuitsyn.spice.subcircuit import library
+
+    writers = {"spice": library, "card": Card.to_json}
+    if language not in writers:
+        raise unknown("format", language, writers)
+    refuse_overwriting(device, output)
+    text = writers[language](find_card(device))
+    made = {"file": str(write_text(output, text))} if output else {"text": text}
+    if as_json:
+        print_json(made)
+    else:
+        print(f"wrote {output}\n" if output else text, end="")

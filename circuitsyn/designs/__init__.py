@@ -1,0 +1,1 @@
+"""Design files: an array and its schedule in TOML."""

@@ -1,0 +1,120 @@
+"""One circuit on both engines, and the errors between them."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from circuitsyn.arrays import Crossbar, Read
+from circuitsyn.arrays.steps import Step
+from circuitsyn.devices.laws import Array
+
+READ_TOLERANCE = 1e-5
+CHANGE_TOLERANCE = 0.01
+ENERGY_TOLERANCE = 0.01
+# ngspice resolves about 1e-6 of a state. A change is measured against at least this share of it.
+RESOLVED_CHANGE = 1e-5
+MAX_READS = 8
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    device: str
+    error: float
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        return self.error <= self.tolerance
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"passed": self.passed}
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """Curves (point, curve) of a model over those of ngspice."""
+
+    x_label: str
+    y_label: str
+    x: Array
+    model: Array
+    ngspice: Array
+    model_name: str = "fast"
+    log_x: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    name: str
+    device: str
+    cases: Sequence[Case]
+    overlays: Sequence[Overlay]
+
+
+def relative_error(found: Array, reference: Array, floor: float = 0.0) -> float:
+    """The largest difference, over the largest reference value."""
+    difference = float(np.abs(found - reference).max())
+    return difference and difference / max(float(np.abs(reference).max()), floor, 1e-6 * difference)
+
+
+def compare_reads(
+    name: str, array: Crossbar, reads: Sequence[Read], model: Crossbar | None = None
+) -> Comparison:
+    """Steady reads of the array as it stands. `model` takes its place on the fast engine."""
+    array, model = array.analogue(), (model or array).analogue()
+    found, reference = [], []
+    for read in reads:
+        voltages = np.broadcast_to(
+            array.device.read_voltage if read.voltages is None else read.voltages, array.shape[0]
+        )
+        options = {key: getattr(read, key) for key in ("small_signal", "floating_rows", "floating_columns")}
+        found.append(model.read(voltages, **options))
+        reference.append(array.read(voltages, "ngspice", **options))
+    # The halves of a signed cell or of a pair can cancel, to below the rounding of either.
+    floor = 1e-6 * abs(array.device.read_voltage * array.device.weight_range()[0])
+    error = max(relative_error(a, b, floor) for a, b in zip(found, reference, strict=True))
+    outputs = np.arange(len(found[0]), dtype=float)
+    overlay = Overlay("output", "read current (A)", outputs, np.transpose(found), np.transpose(reference))
+    if (
+        len(outputs) == 1
+        and len({np.ndim(read.voltages) for read in reads}) == 1
+        and np.isscalar(reads[0].voltages)
+    ):
+        swept = np.array([read.voltages for read in reads], dtype=float)
+        overlay = Overlay("read voltage (V)", overlay.y_label, swept, np.array(found), np.array(reference))
+    device = array.device.name
+    return Comparison(name, device, [Case(f"{name}: read", device, error, READ_TOLERANCE)], [overlay])
+
+
+def compare(
+    name: str, array: Crossbar, schedule: Sequence[Step], model: Crossbar | None = None
+) -> Comparison:
+    """Compare a schedule's reads at the starting state, its changes of state, and its energy.
+
+    `model` takes the array's place on the fast engine.
+    """
+    device, reads = array.device, [step for step in schedule if isinstance(step, Read)][:MAX_READS]
+    steady = compare_reads(name, array, reads or [Read()], model)
+    if all(isinstance(step, Read) for step in schedule) and array.shape[0] * array.shape[1] > 256:
+        return steady
+    fast, spice = (model or array).run(schedule), array.run(schedule, "ngspice")
+    cases, overlays = list(steady.cases), list(steady.overlays)
+    writes = not all(isinstance(step, Read) for step in schedule)
+    tracked = device.tracked(fast.states) if writes else {}
+    for quantity, (values, unit) in tracked.items():
+        reference = device.tracked(spice.states)[quantity][0]
+        found, wanted = ((v - v[0]).reshape(len(v), -1) for v in (values, reference))
+        error = relative_error(found, wanted, RESOLVED_CHANGE * float(np.abs(reference).max()))
+        label = quantity.replace("_", " ")
+        cases.append(Case(f"{name}: {label} change", device.name, error, CHANGE_TOLERANCE))
+        overlays.append(
+            Overlay("step", f"change of {label} ({unit})", np.arange(len(found), dtype=float), found, wanted)
+        )
+    used = spice.energy > 1e-9 * spice.energy.max()
+    if used.any():
+        error = float(np.abs(fast.energy[used] / spice.energy[used] - 1).max())
+        cases.append(Case(f"{name}: energy", device.name, error, ENERGY_TOLERANCE))
+    return Comparison(name, device.name, cases, overlays)

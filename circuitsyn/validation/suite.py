@@ -1,0 +1,114 @@
+"""The built-in circuits on which `validate` checks a device."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from os import cpu_count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from circuitsyn.arrays import Crossbar, Heat, Pulse, Read, Wait
+from circuitsyn.arrays.bias import SCHEMES
+from circuitsyn.arrays.steps import Step
+from circuitsyn.designs.design import Design
+from circuitsyn.devices.base import Device
+from circuitsyn.devices.cards import find_card
+from circuitsyn.devices.fn_junction import FNJunction
+from circuitsyn.devices.registry import BUILT_IN
+from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.errors import located
+from circuitsyn.spice.runner import find_ngspice
+from circuitsyn.validation.closed_forms import junction_decay, reference_pulses
+from circuitsyn.validation.comparison import Comparison, compare, compare_reads
+
+Job = Callable[[], Comparison]
+
+
+def sample_array(device: Device, shape: tuple[int, int], **options: Any) -> Crossbar:
+    low, high = device.weight_range()
+    return Crossbar(device, low + (high - low) * np.random.default_rng(0).uniform(0.1, 0.7, shape), **options)
+
+
+def sample_read(array: Crossbar, **options: Any) -> Read:
+    return Read(array.device.read_voltage * np.linspace(1, 0.9, array.shape[0]), **options)
+
+
+def write_train(array: Crossbar, repeat: int, scheme: str | None = None) -> list[Step]:
+    """Each operation of the device in turn, on a cell of its own if there are several."""
+    (rows, cols), device, steps = array.shape, array.device, list[Step]()
+    if isinstance(device, ThermalReRAM):
+        psi = np.linspace(1, -0.7, cols // 2) if array.differential else np.linspace(1, 0.5, cols)
+        steps += [Heat(np.linspace(0.6, 0.3, rows), psi, repeat=2), Wait(device.heat_width)]
+    for n, (name, operation) in enumerate(device.operations().items()):
+        row = None if operation.whole_columns else n % rows
+        steps.append(Pulse(name, row, -n % cols, repeat=repeat, scheme=scheme))
+    return steps
+
+
+def device_jobs(device: Device, thorough: bool = True) -> Iterator[Job]:
+    """A cell alone and in a small array and, if `thorough`, under each bias scheme and in a large read."""
+    alone = sample_array(device, (1, 1))
+    sweep = [Read(share * device.read_voltage) for share in (-1.0, 0.8, 0.9, 1.0, 1.05)]
+    yield partial(compare, "alone", alone, [*write_train(alone, 10), *sweep])
+    wired = sample_array(
+        device, (3, 4), wire_resistance=20, driver_resistance=30, sense_resistance=10, differential=True
+    )
+    two_step = Read(0.015 * device.read_voltage * np.array([1, -1, 0.5]), small_signal=True)
+    yield partial(compare, "3x4 differential", wired, [sample_read(wired), *write_train(wired, 3), two_step])
+    if isinstance(device, FNJunction):
+        yield partial(junction_decay, device)
+    if isinstance(device, ThermalReRAM):
+        yield partial(reference_pulses, device)
+    if not thorough:
+        return
+    small = sample_array(device, (2, 3), row_resistance=10, column_resistance=5)
+    for scheme in SCHEMES if device.operations() else ():
+        yield partial(compare, f"2x3 {scheme} bias", small, write_train(small, 2, scheme))
+    sneaky = sample_array(device, (4, 4), wire_resistance=5)
+    floating = sample_read(sneaky, floating_rows=[1, 2], floating_columns=[0, 3])
+    yield partial(compare_reads, "4x4 floating lines", sneaky, [floating])
+    slow = sample_array(device, (2, 2), wire_resistance=100, line_capacitance=device.read_width * 1e-5 / 100)
+    yield partial(compare, "2x2 line capacitance", slow, [sample_read(slow), *write_train(slow, 1)])
+    if device.operations():
+        uneven = sample_array(device, (2, 3), wire_resistance=2, cycle_spread=0.3, stuck_low=0.2)
+        yield partial(compare, "2x3 cycle spread and stuck cells", uneven, write_train(uneven, 2))
+    large = sample_array(device, (32, 32), wire_resistance=1)
+    yield partial(compare_reads, "32x32", large, [sample_read(large)])
+
+
+def _design_job(path: Path) -> Job:
+    design = Design.load(path)
+
+    def job() -> Comparison:
+        with located(path):
+            return compare(path.stem, design.array, design.schedule)
+
+    return job
+
+
+def run_jobs(jobs: Sequence[Job], progress: Callable[[int, int], None] | None = None) -> list[Comparison]:
+    find_ngspice()
+    comparisons = []
+    pool = ThreadPoolExecutor(min(cpu_count() or 1, 8))  # threads do, as the work is in ngspice's processes
+    try:
+        for comparison in pool.map(lambda job: job(), jobs):
+            comparisons.append(comparison)
+            if progress:
+                progress(len(comparisons), len(jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return comparisons
+
+
+def validate(
+    designs: Sequence[Path] = (),
+    devices: Sequence[str] = (),
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Comparison]:
+    """Check design files and devices (names, DEVICE:PRESET or cards); without either, every built-in device."""
+    jobs = [_design_job(Path(path)) for path in designs]
+    for name in devices or (() if designs else BUILT_IN):
+        jobs += device_jobs(find_card(name).to_device())
+    return run_jobs(jobs, progress)
