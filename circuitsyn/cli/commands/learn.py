@@ -1,0 +1,106 @@
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table, progress_bar
+
+EXAMPLES = (
+    "circuitsyn learn --list",
+    "circuitsyn learn letters --list",
+    "circuitsyn learn hopfield --engine ngspice",
+    "circuitsyn learn mnist --data data/mnist --device yflash:wang-2022 --set wire_resistance=1",
+)
+SHOWN = 10
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        more = f", … ({len(value)} in all)" if len(value) > SHOWN else ""
+        items = (f"[{_text(v)}]" if isinstance(v, list | dict) else _text(v) for v in value[:SHOWN])
+        return ", ".join(items) + more
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {_text(item)}" for name, item in value.items())
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def _flattened(metrics: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in metrics.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, _text(value)
+
+
+def _list(experiment: str | None, as_json: bool) -> None:
+    from circuitsyn.learning import describe, experiment_list
+
+    if as_json:
+        print_json(describe(experiment) if experiment else {"experiments": experiment_list()})
+    elif experiment:
+        about = describe(experiment)
+        options = ", ".join(f"--{option}" for option in ("seed", *about["options"]))
+        print(f"{about['summary']}\n\nIt takes {options}, and these for --set NAME=VALUE:\n")
+        rows = ((name, _text(s["default"]), s["meaning"]) for name, s in about["settings"].items())
+        print_table(["setting", "default", "meaning"], rows)
+    else:
+        print_table(["experiment", "what it does"], experiment_list().items())
+        print("\n`circuitsyn learn EXPERIMENT --list` shows an experiment's settings.")
+
+
+def command(
+    experiment: Annotated[
+        str | None, typer.Argument(metavar="EXPERIMENT", help="Leave it out to list them.")
+    ] = None,
+    data: Annotated[Path | None, typer.Option(help="The data set, for experiments that read one.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Of everything random.  [default: 0]")] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Change a setting. Lists take commas."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Folder for results.  [default: out/EXPERIMENT]")] = None,
+    engine: Annotated[str | None, typer.Option(help="fast or ngspice.  [default: fast]")] = None,
+    device: Annotated[str | None, typer.Option(help="DEVICE, DEVICE:PRESET or a card file.")] = None,
+    listing: Annotated[
+        bool, typer.Option("--list", help="List the experiments, or the settings of the one named.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a learning experiment, and write its metrics, plots and settings."""
+    from circuitsyn.errors import InputError
+    from circuitsyn.learning import learn
+    from circuitsyn.learning.catalogue import settings_for
+
+    if listing or experiment is None:
+        if any(option is not None for option in (data, seed, changes or None, out, engine, device)):
+            raise InputError(
+                "--list runs nothing. Drop it, or the options of a run."
+                if listing
+                else "name an experiment. `circuitsyn learn --list` shows them."
+            )
+        return _list(experiment, as_json)
+    values: dict[str, Any] = dict(assignments(changes, "--set"))
+    for name in values.keys() & {"data", "seed", "out", "engine", "device"}:
+        raise InputError(f"--set {name}: this is an option, not a setting. Write --{name} {values[name]}.")
+    settings_for(experiment, values)  # refuses a name that `learn` would take for its own argument
+    folder = out or Path("out") / experiment
+    with progress_bar(experiment) as progress:
+        run = learn(
+            experiment,
+            seed=seed or 0,
+            data=data,
+            device=device,
+            engine="fast" if engine is None else engine,
+            out=folder,
+            progress=progress,
+            **values,
+        )
+    if as_json:
+        about = {name: getattr(run, name) for name in ("experiment", "seed", "metrics", "notes", "settings")}
+        return print_json(about | {"files": [str(file) for file in run.files]})
+    print_table(["metric", "value"], _flattened(run.metrics))
+    print("", *run.notes, sep="\n")
+    print(f"wrote {folder}: {', '.join(file.name for file in run.files)}")

@@ -1,0 +1,150 @@
+"""Running an experiment: checking its options, and writing what it found."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from circuitsyn import __version__
+from circuitsyn.arrays import checks
+from circuitsyn.arrays.result import write_csv
+from circuitsyn.arrays.running import ENGINES
+from circuitsyn.devices.base import Device
+from circuitsyn.devices.cards import Card, Entry, find_card
+from circuitsyn.errors import InputError, SimulationError, located, unknown
+from circuitsyn.files import PathLike, write_text
+from circuitsyn.learning.catalogue import load, options_of, settings_for
+from circuitsyn.learning.experiment import Context, Findings, Progress, Table, silent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LEARNING_VERSION = 1
+WITHOUT = {
+    "data": "reads no data",
+    "device": "has no choice of device",
+    "engine": "runs on the fast engine only",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A finished experiment. `settings` holds every setting, given or not; `files` is what was written."""
+
+    experiment: str
+    seed: int
+    settings: dict[str, Any]
+    metrics: dict[str, Any]
+    notes: tuple[str, ...]
+    figures: Mapping[str, "Figure"]
+    tables: Mapping[str, Table]
+    files: tuple[Path, ...]
+
+
+def _card_of(device: str | PathLike | Card | Device) -> Card:
+    if isinstance(device, Card):
+        return device
+    if isinstance(device, Device):
+        usual = device.preset_values()
+        entries = {
+            name: Entry(
+                value=value,
+                unit=device.unit_of(name),
+                origin=usual[name][1] if value == usual[name][0] else "given",
+            )
+            for name, value in device
+        }
+        return Card(device=device.name, parameters=entries)
+    if isinstance(device, str | os.PathLike):
+        return find_card(os.fspath(device))
+    raise InputError(f"give a device, a card, a card's path or DEVICE:PRESET, not {device!r:.60}.")
+
+
+def _storable(value: Any, place: str) -> Any:
+    """`value` in JSON's own types."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _storable(item, f"{place}.{key}") for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_storable(item, place) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        raise SimulationError(f"{place} came out as {value}, so the run is not to be trusted.")
+    return value
+
+
+def _check_folder(folder: Path) -> None:
+    """Refuse now a folder that could not be written after the run."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise InputError(f"{folder}: cannot write there ({nearest} is no writable folder). Choose another.")
+
+
+def _write(
+    experiment: str, settings: Any, context: Context, findings: Findings, metrics: Any, folder: Path
+) -> list[Path]:
+    from circuitsyn.report.figures import save
+
+    cards = context.cards_used or ([context.card] if context.card else [])
+    contents: dict[str, dict[str, Any]] = {
+        "metrics": {"metrics": metrics, "notes": list(findings.notes)},
+        "settings": {
+            "circuitsyn": __version__,
+            "engine": context.engine,
+            "data": context.data and str(context.data),
+            "settings": settings,
+            "cards": [json.loads(card.to_json()) for card in cards],
+        },
+    }
+    files = []
+    for name, content in contents.items():
+        head = {"format": f"circuitsyn-learning-{name}", "version": LEARNING_VERSION}
+        whole = head | {"experiment": experiment, "seed": context.seed} | content
+        files.append(write_text(folder / f"{name}.json", json.dumps(whole, indent=2) + "\n"))
+    files += [save(figure, folder / f"{name}.png") for name, figure in findings.figures.items()]
+    files += [write_csv(folder / f"{name}.csv", *table) for name, table in findings.tables.items()]
+    return [*files, *findings.files]
+
+
+def learn(
+    experiment: str,
+    /,
+    *,
+    seed: int = 0,
+    data: PathLike | None = None,
+    device: str | PathLike | Card | Device | None = None,
+    engine: str = "fast",
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Run:
+    """Run an experiment. With `out`, write its metrics, plots and full settings into that folder.
+
+    `device` is DEVICE, DEVICE:PRESET, a card or its path, or a device. `progress` is called with the work
+    done and its total. An option that the experiment cannot honour is an InputError.
+    """
+    module, chosen = load(experiment), settings_for(experiment, settings)
+    if engine not in ENGINES:
+        raise unknown("engine", engine, ENGINES)
+    given = {"data": data is not None, "device": device is not None, "engine": engine != "fast"}
+    for option, reason in WITHOUT.items():
+        if given[option] and option not in options_of(module):
+            raise InputError(f"{experiment} {reason}. Drop --{option}.")
+    if data is not None and not os.path.exists(data):  # noqa: PTH110 (Path.exists raises on long names)
+        raise InputError(f"{data}: there is no such file or folder. Check the path given to --data.")
+    with located("--device"):
+        card = None if device is None else _card_of(device)
+    folder = None if out is None else Path(out)
+    if folder is not None:
+        _check_folder(folder)
+    source = None if data is None else Path(data)
+    context = Context(checks.whole("seed", seed), source, engine, folder, progress or silent, card)
+
+    findings: Findings = module.run(chosen, context)
+    metrics, full = _storable(findings.metrics, "metrics"), chosen.model_dump(mode="json")
+    files = [] if folder is None else _write(experiment, full, context, findings, metrics, folder)
+    notes = tuple(findings.notes)
+    return Run(experiment, seed, full, metrics, notes, findings.figures, findings.tables, tuple(files))
