@@ -1,11 +1,11 @@
 """The free decay of floating gates: one k1 and k2, and a starting voltage for each curve."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from circuitsyn.arrays import Wait
+from circuitsyn.devices.base import Device
 from circuitsyn.devices.fn_junction import free_decay
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import SimulationError
@@ -17,7 +17,6 @@ from circuitsyn.fitting.solver import Point, Solution, robust_sigma, solve
 FEWEST_POINTS = 5
 # The exponent k2/V. Under the first nothing is tunnelling; over the second k1 overflows.
 EXPONENTS = (3.0, 400.0)
-REPLAY_SECONDS = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,8 @@ def fit_fn_decay(job: Job) -> Fit:
         replays = []
         for n, decay in replay.few(list(enumerate(decays))):
             time = decay.usable()[0]
-            at = np.unique(np.quantile(time[time > 0], np.linspace(0, 1, 12), method="nearest"))
+            time = time[time > 1e-6 * time.max()]  # one ngspice run resolves no wider a span
+            at = np.unique(np.quantile(time, np.linspace(0, 1, 12), method="nearest"))
             volts = _simulated(card.to_device(), values[numbered("v0", n)], at, engine)
             replays.append(Replay(at, volts, law(n, at)))
         return replays
@@ -104,8 +104,7 @@ def fit_fn_decay(job: Job) -> Fit:
                 "V",
                 series,
                 run,
-                "cell on a faster clock",
-                log_time,
+                log_x=log_time,
             )
         ],
         {"fn-decay": solution.lmfit},
@@ -115,13 +114,9 @@ def fit_fn_decay(job: Job) -> Fit:
     )
 
 
-def _simulated(device: Any, v0: float, times: Array, engine: str) -> Array:
-    # Time enters the cell only as k1·t, so years of decay can be run in a moment of circuit time.
-    speed = float(times[-1]) / REPLAY_SECONDS
-    schedule = [Wait(max(float(step) / speed, 1e-9)) for step in np.diff(times, prepend=0)]
-    result = replay.row_of(device.replace(k1=device.k1 * speed), {"w_plus": v0, "w_minus": v0}).run(
-        schedule, engine=engine
-    )
+def _simulated(device: Device, v0: float, times: Array, engine: str) -> Array:
+    schedule = [Wait(float(step)) for step in np.diff(times, prepend=0)]
+    result = replay.row_of(device, {"w_plus": v0, "w_minus": v0}).run(schedule, engine=engine)
     return result.states["w_plus"][1:, 0, 0]
 
 

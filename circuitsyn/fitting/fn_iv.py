@@ -8,7 +8,7 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.fitting import region, replay
 from circuitsyn.fitting.job import Job, Kind, exclude, labels, numbered
 from circuitsyn.fitting.region import DECADE, FLOOR, Straighten, Sweep
-from circuitsyn.fitting.result import Fit, Panel, Replay, mark_outliers, series_of
+from circuitsyn.fitting.result import Fit, Replay, mark_outliers
 from circuitsyn.fitting.solver import Point, solve
 from circuitsyn.records import Record
 
@@ -96,14 +96,10 @@ def fit_fn_iv(job: Job) -> Fit:
         return replays
 
     laws = {sweep: law(n, sweep.drive) for n, sweep in enumerate(sweeps)}
-    series = [
-        series_of(s.label, s.voltage, np.abs(s.current), s.reasons, laws.get(s, s.drive * np.nan), log=True)
-        for s in everything
-    ]
     return Fit(
         card,
         parameters,
-        [Panel("Fowler–Nordheim I–V", "voltage (V)", "|current| (A)", "decades", series, run, log_y=True)],
+        [region.sweep_panel("Fowler–Nordheim I–V", everything, laws, run)],
         {"fn-iv": solution.lmfit},
         {"rms_decades": solution.rms / DECADE, "lowest_voltage": volts.min(), "highest_voltage": volts.max()},
         undetermined,

@@ -95,7 +95,10 @@ def numbered(name: str, index: int) -> str:
 
 def labels(curves: Sequence[Curve]) -> list[str]:
     """Short names that tell curves apart: the constants in which they differ, or else their places."""
-    keys = [key for key in curves[0].constants if len({c.constants.get(key) for c in curves}) > 1][:3]
+    columns: dict[tuple[object, ...], str] = {}
+    for key in curves[0].constants:
+        columns.setdefault(tuple(curve.constants.get(key) for curve in curves), key)
+    keys = [key for column, key in columns.items() if len(set(column)) > 1][:3]
     several_files = len({curve.source for curve in curves}) > 1
     several_names = len({curve.name for curve in curves}) > 1
     names = []

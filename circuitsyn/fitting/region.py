@@ -1,6 +1,6 @@
 """Finding the part of an I–V sweep that a law describes: the steepest stretch on which it is a line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.stats import siegelslopes
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.fitting.job import exclude
+from circuitsyn.fitting.result import Panel, Replay, series_of
 from circuitsyn.fitting.solver import rms, robust_sigma
 
 DECADE = float(np.log(10))
@@ -192,6 +193,17 @@ def _trimmed_by_steps(u: Array, w: Array, low: int, high: int) -> tuple[int, int
             break
         low, high = (low + 1, high) if steps[0] < steps[-1] else (low, high - 1)
     return low, high
+
+
+def sweep_panel(
+    title: str, sweeps: Sequence[Sweep], fitted: Mapping[Sweep, Array], replay: Callable[[str], list[Replay]]
+) -> Panel:
+    """All the sweeps, with the current that was `fitted` to those that have a region."""
+    series = [
+        series_of(s.label, s.voltage, np.abs(s.current), s.reasons, fitted.get(s, s.drive * np.nan), log=True)
+        for s in sweeps
+    ]
+    return Panel(title, "voltage (V)", "|current| (A)", "decades", series, replay, log_y=True)
 
 
 def family_warnings(slopes: list[float], shared: str) -> list[str]:

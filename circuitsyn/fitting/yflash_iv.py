@@ -12,7 +12,7 @@ from circuitsyn.fitting import region, replay
 from circuitsyn.fitting.estimates import Estimate
 from circuitsyn.fitting.job import Job, Kind, exclude, labels, numbered
 from circuitsyn.fitting.region import DECADE, FEWEST_POINTS, FLOOR, Sweep
-from circuitsyn.fitting.result import Fit, Panel, Replay, mark_outliers, series_of
+from circuitsyn.fitting.result import Fit, Replay, mark_outliers
 from circuitsyn.fitting.solver import Point, Solution, descend, solve
 from circuitsyn.fitting.yflash_cell import THRESHOLD_CURRENT, charge_at
 from circuitsyn.records import Record
@@ -80,14 +80,10 @@ def fit_yflash_iv(job: Job) -> Fit:
         return replays
 
     laws = {s: subthreshold(s.drive, vth, slope.value) for s, vth in zip(sweeps, thresholds, strict=True)}
-    series = [
-        series_of(s.label, s.voltage, np.abs(s.current), s.reasons, laws.get(s, s.drive * np.nan), log=True)
-        for s in everything
-    ]
     return Fit(
         card,
         parameters,
-        [Panel("Subthreshold I–V", "voltage (V)", "|current| (A)", "decades", series, run, log_y=True)],
+        [region.sweep_panel("Subthreshold I–V", everything, laws, run)],
         {"yflash-iv": solution.lmfit},
         {"rms_decades": solution.rms / DECADE, "millivolts_per_decade": 1e3 * DECADE * slope.value},
         undetermined,

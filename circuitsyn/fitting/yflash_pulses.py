@@ -84,7 +84,13 @@ def fit_yflash_pulses(job: Job) -> Fit:
 
     ends = np.array([train.charge(level) for level in limits])
     adapted |= dict(zip(("g_min", "g_max"), cell.conductance({"charge": ends}), strict=True))
-    card = job.card(parameters, adapted, population)
+    in_card = dict(parameters)
+    if cycled and "xi" in parameters:
+        adapted["xi"] = in_card.pop("xi").value
+        warnings.append(
+            "All cycles share one xi, and the errors of beta are at that xi. Use the two as a pair."
+        )
+    card = job.card(in_card, adapted, population)
     metrics: dict[str, float] = {}
     panels = []
     for operation, found in fits.items():
@@ -103,6 +109,7 @@ def fit_yflash_pulses(job: Job) -> Fit:
                 log_y=True,
             )
         )
+    warnings += _count_warnings(metrics)
     results = {f"{op} {n}": fit.solution.lmfit for op in fits for n, fit in enumerate(fits[op], 1)}
     results |= {f"{operation} ageing": law.solution.lmfit for operation, law in ageing.items()}
     stated = ["read_voltage", *(f"{op}_{what}" for op in fits for what in ("voltage", "width"))]
@@ -211,6 +218,16 @@ def _metrics(cell: Any, fits: Sequence[TraceFit], limits: tuple[float, float], a
         train = Train(_aged(cell, operation, age), operation, *limits)
         metrics[f"pulses_card{suffix}"] = pulses_between(train, start, end)
     return {f"{operation}_{name}": float(value) for name, value in metrics.items()}
+
+
+def _count_warnings(metrics: dict[str, float]) -> list[str]:
+    warnings = []
+    for name, measured in metrics.items():
+        modelled = metrics[name.replace("_measured", "_card")]
+        if abs(modelled - measured) > max(0.15 * measured, 1):
+            what = name.replace("_measured", "").replace("pulses_", "pulses in the ").replace("_", " ")
+            warnings.append(f"The card's cell takes {modelled:.0f} {what}, where the data took {measured:g}.")
+    return warnings
 
 
 def _replay(

@@ -114,6 +114,8 @@ def _runs(job: Job) -> dict[str, list[Run]]:
             change = np.median(used[-3:]) - np.median(used[:3])
             if abs(change) <= 2 * robust_sigma(np.diff(used, 2)):
                 raise job.error(f"the pulses hardly move the threshold of {label}. Check --x and --y.")
+            if part.start or pulse[0] > np.ptp(pulse) / 10:
+                pulse = pulse - pulse[0]  # a counter that ran on from earlier pulses
             operation = "program" if change > 0 else "erase"
             run = Run(label, pulse, vth, reasons, stated_width(job, curve, operation))
             directions.setdefault(operation, []).append(run)
@@ -148,11 +150,14 @@ def _eq9(runs: Sequence[Run]) -> Equation:
     def law(p: Point, start: float, count: Array) -> Array:
         return (start - p["gamma"]) * np.exp(-count / np.exp(p["ln_tau"])) + p["gamma"]
 
+    def alpha(p: Point) -> float:
+        return float(law(p, p["vth0"], np.array(-runs[0].origin)) - p["gamma"])
+
     def report(solution: Solution) -> dict[str, Estimate]:
         if solution.sigma("ln_tau") > 0.5:
             return {}
         return {
-            "alpha": solution.estimate(lambda p: p["vth0"] - p["gamma"], "V", "eq. 9: start less the limit"),
+            "alpha": solution.estimate(alpha, "V", "eq. 9: threshold at pulse 0 less the limit"),
             "tau": solution.estimate("ln_tau", "pulses", "eq. 9: time constant", logarithmic=True),
             "gamma": solution.estimate("gamma", "V", "eq. 9: limit of the threshold"),
         }

@@ -64,7 +64,8 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
             main.plot(curve.x[rows], curve.y[rows], marker=marker, zorder=1, **grey)
         _draw_fitted(main, curve, shown, colour if len(series) > 1 else "k", 0.5 if crowded else 1.1)
         if curve.used.any() and (not crowded or number in (0, len(series) - 1)):
-            handles.append(Line2D([], [], label=_short(curve.label), **dots | {"markersize": 4}))
+            dots["markersize"] = 4
+            handles.append(Line2D([], [], label=_short(curve.label), **dots))
     handles.append(Line2D([], [], color="k", linewidth=1.1, label="fit"))
     rings: dict[str, Any] = {
         "color": "crimson",

@@ -104,6 +104,11 @@ def test_vth_by_eqs_6_and_8_jointly(rng, recovers, law, starts, truth):
     recovers(fit("yflash-vth", data, cr=0.8), 0.05, **truth)
 
 
+def test_alpha_is_for_pulse_0_even_if_that_was_not_read(make, rng, recovers):
+    data = {name: column[2:] for name, column in make.yflash_vth(rng).items()}
+    recovers(fit("yflash-vth", data), 0.02, alpha=-1.0)
+
+
 def test_straight_vth_has_no_time_constant(rng):
     result = fit(
         "yflash-vth", {"pulse": np.arange(30), "Vth (V)": np.linspace(1, 1.2, 30) + rng.normal(0, 3e-3, 30)}
@@ -138,5 +143,6 @@ def test_measured_ageing_from_every_tenth_cycle(data):
     ]
     result = fit("yflash-pulses", tables)
     assert result.conditions["traces"] == "cycles" and result.parameters["beta_drift"].interval[0] > 0
+    assert any("errors of beta are at that xi" in warning for warning in result.warnings)
     assert result.metrics["program_pulses_card_last_cycle"] == pytest.approx(43, rel=0.15)
     assert result.metrics["erase_pulses_card_last_cycle"] == pytest.approx(116, rel=0.15)
