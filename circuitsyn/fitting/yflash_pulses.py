@@ -13,12 +13,14 @@ from circuitsyn.fitting import replay
 from circuitsyn.fitting.estimates import Estimate, over_devices
 from circuitsyn.fitting.job import Job, Kind
 from circuitsyn.fitting.result import Fit, Panel, Replay
+from circuitsyn.fitting.solver import robust_sigma
 from circuitsyn.fitting.yflash_ageing import FEWEST_CYCLES, Ageing, fit_ageing
 from circuitsyn.fitting.yflash_cell import BARRIERS, Train
 from circuitsyn.fitting.yflash_traces import Trace, TraceFit, find_traces, fit_trace, pulses_between
 from circuitsyn.records import Record
 
 LARGEST_ERROR_OF_LN_XI = 1.5
+NOTABLE_MISS = 0.05  # decades
 
 
 class Settings(Record):
@@ -97,6 +99,12 @@ def fit_yflash_pulses(job: Job) -> Fit:
         fitted = card.to_device()
         ages = ageing[operation].ages if cycled else None
         metrics |= _metrics(fitted, found, limits, ages)
+        noise = np.median([robust_sigma(np.diff(fit.solution.residual)) / np.sqrt(2) for fit in found])
+        if (miss := metrics[f"{operation}_rms_decades"]) > max(2 * noise, NOTABLE_MISS):
+            warnings.append(
+                f"The cell misses the {operation} traces by {miss:.2g} decades rms, well over their noise. "
+                "Check the pulse and read voltages, or fit this cell's I–V and give its card with --base."
+            )
         panels.append(
             Panel(
                 f"{operation.capitalize()}: {len(found)} trace{'s' * (len(found) > 1)}",

@@ -83,6 +83,13 @@ def test_iv_then_pulses_end_in_one_card(make, rng):
     assert [record["kind"] for record in second.card.source["fits"]] == ["yflash-iv", "yflash-pulses"]
 
 
+def test_traces_of_another_cell_are_flagged(make, rng):
+    data = make.yflash_pulses(rng, devices=2)
+    other = fit("yflash-iv", make.yflash_iv(rng), m=1.6, read_voltage=2.0).card
+    assert any("misses the program traces" in w for w in fit("yflash-pulses", data, base=other).warnings)
+    assert not any("misses" in warning for warning in fit("yflash-pulses", data).warnings)
+
+
 def test_vth_by_eq_9_and_a_card_that_follows_it(make, rng, recovers, ngspice_gap):
     result = fit("yflash-vth", make.yflash_vth(rng))
     recovers(result, 0.02, alpha=-1.0, tau=12.0, gamma=2.1)
