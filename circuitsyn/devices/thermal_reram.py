@@ -124,6 +124,13 @@ class ThermalReRAM(Device):
                 "illustrative": {"heat_width": 100e-9},
             },
         ),
+        "pande-eprop": Preset(
+            "The projection with 10 ns e-updates, and a heater supply that warms a cell by tens of kelvin.",
+            {
+                "published": {"pulse_width": 10e-9, "read_width": 10e-9, "thermal_time": 1e-6},
+                "illustrative": {"heat_width": 10e-9, "heater_voltage": 1.5},
+            },
+        ),
         "as-printed": Preset(
             "Eq. 27 with x = g for SET too, so that the SET change grows with G0.",
             {"published": {"mirror_set": 0.0}},
