@@ -39,7 +39,7 @@ class SynapseArray(Protocol):
 
     @property
     def weights(self) -> Array:
-        """(inputs, outputs): what the cells hold now. Looking is free, and the result is not to be changed."""
+        """(inputs, outputs): what the cells hold now. Looking is free; do not change the result."""
 
     @property
     def energy(self) -> Energy:
