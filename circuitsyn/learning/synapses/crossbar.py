@@ -45,7 +45,7 @@ class CrossbarSynapses:
             raise unknown("engine", engine, ENGINES)
         if crossbar.differential == is_signed(crossbar.device):
             raise InputError(
-                f"signed weights on {crossbar.device.name} cells need differential={not crossbar.differential}."
+                f"weights on {crossbar.device.name} cells need differential={not crossbar.differential}."
             )
         volts = usual_input_voltage(crossbar.device) if input_voltage is None else input_voltage
         scale = crossbar.weight_scale if weight_scale is None else weight_scale
