@@ -1,0 +1,80 @@
+"""Runs under several conditions at once. Every condition meets the same mazes, weights and starts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitsyn.devices.laws import Array
+from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.errors import InputError
+from circuitsyn.learning.experiment import Context
+from circuitsyn.learning.maze.agents import Agents, Flags, Rules
+from circuitsyn.learning.maze.grid import MOVES, Indices, Mazes
+from circuitsyn.learning.maze.settings import Settings
+from circuitsyn.learning.synapses.thermal import ThermalSynapses
+
+FIRST_WEIGHTS = 0.05  # untrained weights are uniform within this share of the largest one
+TEST_EPISODES = 50
+MAX_CELLS = 5_000_000
+MAZES, WEIGHTS, STARTS, TEST_STARTS, CELLS, TIES = range(6)  # random streams
+
+
+class Condition(NamedTuple):
+    gamma: float
+    alpha: float
+    rate: float
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`episodes` and `reached` are (conditions, runs). A run that never got there counts the limit."""
+
+    agents: Agents
+    episodes: Indices
+    reached: Flags
+
+    def success(self, context: Context) -> Array:
+        """(conditions, runs): the share of new episodes that the agents, as they are now, end well."""
+        conditions, runs = self.episodes.shape
+        mazes = Mazes(self.agents.mazes.side, self.agents.mazes.squares[:runs])
+        starts = np.tile(mazes.starts(TEST_EPISODES, context.rng(TEST_STARTS)), conditions)
+        return self.agents.success(starts).reshape(conditions, runs)
+
+
+def check_size(settings: Settings, conditions: int) -> None:
+    cells = conditions * settings.runs * settings.grid**2 * 2 * len(MOVES)
+    if cells > MAX_CELLS:
+        raise InputError(f"that is {cells:,} cells at once, over the limit of {MAX_CELLS:,}. Lower runs.")
+
+
+def trial(
+    settings: Settings,
+    context: Context,
+    device: ThermalReRAM,
+    conditions: Sequence[Condition],
+    variability: float,
+    progress: Callable[[int], None],
+) -> Trial:
+    side, runs, count = settings.grid, settings.runs, len(conditions)
+    check_size(settings, count)
+    traps = side - 2 if settings.traps is None else settings.traps
+    mazes = Mazes.random(side, traps, runs, context.rng(MAZES))
+    weights = context.rng(WEIGHTS).uniform(-FIRST_WEIGHTS, FIRST_WEIGHTS, (runs, side**2, len(MOVES)))
+    gamma, alpha, rate = np.repeat(conditions, runs, axis=0).T
+    synapses = ThermalSynapses(
+        np.tile(weights, (count, 1, 1)),
+        device,
+        decay=gamma,
+        alpha=alpha,
+        states=None if settings.bits is None else 2**settings.bits,
+        device_spread=variability,
+        cycle_spread=variability,
+        seed=int(context.rng(CELLS).integers(2**32)),
+    )
+    rules = Rules(settings.max_steps or 4 * side, settings.step_penalty, settings.leak, settings.chi)
+    agents = Agents(Mazes(side, np.tile(mazes.squares, (count, 1))), synapses, rules, context.rng(TIES))
+    starts = np.tile(mazes.starts(settings.episode_limit, context.rng(STARTS)), count)
+    episodes, reached = agents.train(starts, rate, progress)
+    return Trial(agents, episodes.reshape(count, runs), reached.reshape(count, runs))
