@@ -1,1 +1,10 @@
-"""The cells: parameters, laws, circuits and reduced models; presets and cards."""
+"""The cells: parameters, laws, circuits and reduced models; presets and cards.
+
+The names here are all that a device of your own needs.
+"""
+
+from circuitsyn.devices.base import Device, Operation, Preset, State, parameter
+from circuitsyn.devices.elements import Branch, Capacitor, Model
+from circuitsyn.devices.laws import law
+
+__all__ = ["Branch", "Capacitor", "Device", "Model", "Operation", "Preset", "State", "law", "parameter"]

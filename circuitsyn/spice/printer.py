@@ -79,6 +79,9 @@ class SpicePrinter(StrPrinter):
             text = f"(({self._print(condition)}) ? ({self._print(value)}) : ({text}))"
         return text
 
+    def _print_Relational(self, expr: Expr) -> str:
+        return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
+
     def _print_And(self, expr: Expr) -> str:
         return " && ".join(f"({self._print(part)})" for part in expr.args)
 

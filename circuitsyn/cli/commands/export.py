@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ from circuitsyn.cli.console import JsonFlag, print_json
 
 EXAMPLES = (
     "circuitsyn export yflash:wang-2022 --format spice -o yflash.lib",
-    "circuitsyn export out/fit-fn-decay/card.json --format spice",
+    "circuitsyn export out/fit-fn-decay/card.json --format verilog-a -o synapse.va",
 )
 
 
@@ -16,7 +17,7 @@ def command(
         str, typer.Argument(metavar="DEVICE|CARD", help="A device's name, DEVICE:PRESET, or a card file.")
     ],
     language: Annotated[
-        str, typer.Option("--format", help="spice, or card for the values as JSON.")
+        str, typer.Option("--format", help="spice, verilog-a, or card for the values as JSON.")
     ] = "spice",
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write it here, not to standard output.")
@@ -25,14 +26,19 @@ def command(
 ) -> None:
     """Write one cell, for use in your own circuits.
 
-    Devices: fn-junction, fn-synapse, yflash, thermal-reram, resistor.
+    Devices: fn-junction, fn-synapse, yflash, thermal-reram, resistor, and those that you install.
     """
     from circuitsyn.devices.cards import Card, find_card
     from circuitsyn.errors import unknown
     from circuitsyn.files import refuse_overwriting, write_text
     from circuitsyn.spice.subcircuit import library
+    from circuitsyn.veriloga import verilog_a
 
-    writers = {"spice": library, "card": Card.to_json}
+    writers: dict[str, Callable[[Card], str]] = {
+        "spice": library,
+        "verilog-a": verilog_a,
+        "card": Card.to_json,
+    }
     if language not in writers:
         raise unknown("format", language, writers)
     refuse_overwriting(device, output)

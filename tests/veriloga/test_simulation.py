@@ -1,0 +1,112 @@
+"""The exported modules in VACASK, against the subcircuits in ngspice."""
+
+import runpy
+from typing import ClassVar
+
+import numpy as np
+import pytest
+import sympy
+
+import circuitsyn as cs
+from circuitsyn.arrays.converters import Periphery
+from circuitsyn.arrays.steps import expand
+from circuitsyn.devices import Branch, Device, Model, State, law, parameter
+from circuitsyn.devices.cards import find_card
+from circuitsyn.devices.registry import BUILT_IN
+from circuitsyn.validation.comparison import relative_error
+from circuitsyn.validation.suite import sample_array, write_train
+
+PRESETS = [f"{name}:{preset}" for name, kind in BUILT_IN.items() for preset in kind.presets]
+
+
+@pytest.mark.parametrize("source", [*PRESETS, "fits/yflash-pulses.json", "fits/fn-decay.json", "memristor"])
+def test_a_read_and_a_pulse_train_agree_with_ngspice(bench, root, source, record_property):
+    if source == "memristor":
+        cell = device = runpy.run_path(root / "examples/threshold_memristor/threshold_memristor.py")[
+            "ThresholdMemristor"
+        ]()
+    else:
+        cell = find_card(str(root / source) if source.endswith(".json") else source)
+        device = cell.to_device()
+    compiled, array = bench(cell), sample_array(device, (1, 1))
+    start = {f"initial_{name}": value.item() for name, value in array.state.items()}
+
+    for volts in (device.read_voltage, -0.9 * device.read_voltage):
+        expected = array.read([volts], engine="ngspice")[0]
+        assert compiled.read(device, volts, start) == pytest.approx(expected, rel=1e-5, abs=0)
+
+    schedule = [*write_train(array, 5), cs.Read()]
+    reference = array.run(schedule, "ngspice")
+    phases = [action.phase for action in expand(schedule, array._network, Periphery())]
+    times, plot = compiled.play(device, phases, start)
+    current = np.interp(times[-1, 3] - phases[-1].edge, plot["time"], compiled.output(device, plot))
+    assert current == pytest.approx(reference.currents[-1, 0], rel=0.01, abs=0)
+
+    ends = np.append(0, times[:, -1])
+    states = {s.name: np.interp(ends, plot["time"], plot[f"x.{s.name}"]) for s in device.states}
+    tracked = device.tracked(reference.states)
+    assert bool(tracked) == bool(device.operations())
+    for name, (values, _) in tracked.items():
+        found, wanted = (v.ravel() - v.ravel()[0] for v in (device.tracked(states)[name][0], values))
+        record_property(name, relative_error(found, wanted))
+        assert np.abs(wanted).max() > 0
+        assert relative_error(found, wanted) < 0.01, name
+
+
+def test_a_floating_gate_decays_by_the_closed_form_at_default_tolerances(bench):
+    device = cs.FNSynapse()
+    idle = {terminal: ["dc=0"] for terminal in device.terminals()}
+    plot = bench(device).run(idle, "tran stop=1e6 step=1", {}, ["w_plus"])
+    assert 7.5 - plot["x.w_plus"][-1] == pytest.approx(7.5 - 7.292816, rel=0.01)
+
+
+def test_a_write_voltage_changes_nothing_in_an_operating_point(bench):
+    device = cs.YFlash()
+    sources = {"d": ["dc=5"], "sr": ["dc=4"], "si": ["dc=0"]}
+    plot = bench(device).run(sources, "op", {"initial_charge": -5e-15}, ["charge"])
+    assert plot["x.charge"][0] == pytest.approx(-5e-15, rel=1e-12, abs=0)
+
+
+def test_the_simulator_refuses_a_value_outside_a_parameters_range(bench):
+    compiled, sources = bench(cs.FNJunction()), {"top": ["dc=7"], "bottom": ["dc=0"]}
+    assert compiled.attempt(sources, "op", {"k2": 300}).returncode == 0
+    refused = compiled.attempt(sources, "op", {"k2": -300})
+    assert refused.returncode != 0
+    assert "k2" in refused.stdout + refused.stderr
+
+
+@law
+def table(input, small):
+    """Names that Verilog reserves, a "quotation", µ, and a backslash \\"""
+    odd = sympy.sign(input) * sympy.Abs(input) ** sympy.Rational(3, 2) + input**5 / 3
+    return small * odd * sympy.Piecewise((2, sympy.Ne(small, 1) & (input > 0)), (1, True))
+
+
+class Awkward(Device):
+    name: ClassVar[str] = "awkward-cell"
+    row_terminals: ClassVar = ("begin",)
+    column_terminals: ClassVar = ("out",)
+    states: ClassVar = (State("out", "1", 'a "state"\nwith the name of a terminal *)'),)
+    large: float = parameter(1e-5, "Ω", "*/ endmodule")
+    g_min: float = parameter(1e-7, "S", "lowest")
+    g_max: float = parameter(1e-6, "S", "highest")
+
+    def default_state(self):
+        return {"out": 1.0}
+
+    @classmethod
+    def model(cls, p, v, x):
+        across = v.begin - v.out
+        leak = p.large * sympy.Heaviside(across) * across / 7
+        return Model(
+            [Branch("a", "begin", "out", x.out * table(across, p.large)), Branch("b", "0", "out", leak)]
+        )
+
+
+def test_reserved_names_and_rarer_functions_keep_their_meaning(bench):
+    device = Awkward()
+    compiled = bench(device)
+    for volts in (0.7, -0.7):
+        expected = 0.5e-5 * (0.7**1.5 + 0.7**5 / 3) * (2 if volts > 0 else -1) + 1e-6 * (volts > 0)
+        found = compiled.read(device, volts, {"initial_out": 0.5})
+        assert found == pytest.approx(expected, rel=1e-9, abs=0)
