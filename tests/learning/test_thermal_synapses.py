@@ -144,3 +144,16 @@ def test_a_snapshot_restores_the_random_stream_too():
 def test_signals_that_no_heater_takes_are_refused(f, psi, message):
     with pytest.raises(InputError, match=message):
         ThermalSynapses(np.zeros((2, 1))).heat(f, psi)
+
+
+@pytest.mark.parametrize("share", [0.01, -0.01])
+def test_single_precision_follows_double(rng, share):
+    start, f, psi = rng.uniform(-0.3, 0.3, (90, 70)), rng.random((9, 90)), rng.uniform(-0.3, 0.3, (9, 70))
+    single, double = (ThermalSynapses(start.astype(kind), DEVICE) for kind in (np.float32, float))
+    for array in (single, double):
+        array.heat_dataframe(f, psi)
+        array.pulse(share)
+    assert single.weights.dtype == np.float32
+    np.testing.assert_allclose(
+        single.weights, double.weights, atol=1e-3 * np.abs(double.weights - start).max()
+    )

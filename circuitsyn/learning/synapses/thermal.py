@@ -11,32 +11,30 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.devices.population import Population
 from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import InputError
-from circuitsyn.fast.stepping import receive_crosstalk
 from circuitsyn.learning.synapses.ideal import as_change, as_inputs
 from circuitsyn.learning.synapses.protocol import Energy
 from circuitsyn.learning.synapses.thermal_drive import HeaterDrive
+from circuitsyn.learning.synapses.thermal_loops import by_sign, differences, sums_outside, with_crosstalk
 
 SWITCHING = tuple(f"{letter}_{operation}" for operation in ("set", "reset") for letter in "abcd")
 # Around the middle of the range and at this share of t_span, eq. 27's SET change is nearly proportional
 # to the rise and nearly the same for both cells of a pair.
 WORKING_RISE = 0.3
+MAX_STATES = 4096
 REFRESH_BAND = 0.1  # of the range, on either side of its middle
 REFRESH_PULSES = 10  # charged to each cell that a refresh rewrites
 
 
-def _paired(plus: Array, minus: Array) -> Array:
-    return np.stack([plus, minus], axis=-1).reshape(*plus.shape[:-1], -1)
-
-
-def _difference(cells: Array) -> Array:
-    return cells[..., 0::2] - cells[..., 1::2]
+def _row_sums(values: Array) -> Array:
+    return values @ np.ones(values.shape[-1], values.dtype)  # several times faster than `sum`
 
 
 class ThermalSynapses:
     """Weights (..., inputs, outputs). Leading axes are independent arrays, such as one for each agent.
 
     Cell columns 2k and 2k+1 are the plus and the minus cell of output k. `heat` warms them, and `pulse`
-    turns their temperatures into changes of conductance.
+    turns their temperatures into changes of conductance. Weights given in single precision stay so, and
+    are several times faster.
 
     limit: the weight of a pair whose cells are at the two ends of their range.
     decay: the share of a rise left after a step, from 0 to 1; by default the device's. One, or one an array.
@@ -77,7 +75,7 @@ class ThermalSynapses:
         self.refreshes = 0
         self._decay = self._each("decay", self.drive.decay if decay is None else decay, 0, 1)
         self._alpha = self._each("alpha", device.alpha if alpha is None else alpha, -1, 1)
-        self._states = None if states is None else checks.whole("states", states, 2)
+        self._states = None if states is None else checks.whole("states", states, 2, MAX_STATES)
         self._cycle_spread = checks.number("cycle_spread", cycle_spread, 0, 3)
         self._refresh = checks.flag("refresh", refresh)
         self._refresh_error = checks.number("refresh_error", refresh_error, 0, 1)
@@ -86,14 +84,17 @@ class ThermalSynapses:
         self._rng = np.random.default_rng(checks.whole("seed", seed))
 
         difference = np.clip(start * self._siemens, -self._span, self._span)
-        self._conductance = self._on_states(_paired(*self._pair_around(0.5, difference)))
-        self._rise = np.zeros_like(self._conductance)
+        self._dtype = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
+        cells = np.stack(self._pair_around(0.5, difference), axis=-1).reshape(*start.shape[:-1], -1)
+        self._conductance = self._on_states(cells.astype(self._dtype))
+        self._rise: Array | None = None  # None: all cells are cold
         if not isinstance(device_spread, Population):
             sigma = checks.number("device_spread", device_spread, 0, 3)
             device_spread = Population.relative(dict.fromkeys(SWITCHING if sigma else (), sigma))
         for name in device_spread.sigma.keys() - set(SWITCHING):
             raise InputError(f"thermal synapses cannot vary {name}. Vary only {', '.join(SWITCHING)}.")
-        self._parameters = device_spread.draw(device, self._rng, self._conductance.shape)
+        drawn = device_spread.draw(device, self._rng, cells.shape)
+        self._parameters = {name: values.astype(self._dtype) for name, values in drawn.items()}
 
     @property
     def conductance(self) -> Array:
@@ -103,23 +104,15 @@ class ThermalSynapses:
     @property
     def rise(self) -> Array:
         """(..., inputs, 2·outputs): kelvin over ambient, with what the neighbours pass on."""
-        side, diagonal = self.device.crosstalk()
-        if not (side or diagonal):
-            return self._rise.copy()
-        # All arrays go through the stencil as one, with a cold row after each.
-        own = np.zeros((*self.batch, self.shape[0] + 1, 2 * self.shape[1]))
-        own[..., :-1, :] = self._rise
-        received = np.empty_like(own)
-        receive_crosstalk(own.reshape(-1, own.shape[-1]), side, diagonal, received.reshape(-1, own.shape[-1]))
-        return self._rise + received[..., :-1, :]
+        return self._felt(np.ones(()))
 
     @property
     def weights(self) -> Array:
         """What a read meets now: warm cells conduct more, by alpha."""
         cells = self._conductance
-        if self._alpha.any() and self._rise.any():
-            cells = cells * (1 + self._alpha * self.rise)
-        return _difference(cells) / self._siemens
+        if self._rise is not None and self._alpha.any():
+            cells = cells + cells * self._felt(self._alpha)
+        return differences(cells, 1 / self._siemens)
 
     @property
     def gain(self) -> float:
@@ -143,8 +136,9 @@ class ThermalSynapses:
 
     def count_reads(self, inputs: Array) -> None:
         """Charge the energy of reads that the caller has worked out from `weights`."""
-        squares = np.square(inputs, dtype=float).reshape(*self.batch, -1, self.shape[0]).sum(axis=-2)
-        watts = float(np.vdot(squares, self._conductance.sum(axis=-1))) * self.device.read_voltage**2
+        vectors = np.asarray(inputs, self._dtype).reshape(*self.batch, -1, self.shape[0])
+        squares = np.einsum("...ti,...ti->...i", vectors, vectors)
+        watts = float((squares[..., None, :] @ self._conductance).sum()) * self.device.read_voltage**2
         self.energy += Energy(read=watts * self.device.read_width)
 
     def heat(self, f: ArrayLike, psi: ArrayLike) -> None:
@@ -161,11 +155,12 @@ class ThermalSynapses:
         columns = self._signal("psi", psi, (steps, self.shape[1]), (-1, 1))
         left = self._decay ** np.arange(steps - 1, -1, -1)[:, None]
         left[left < 1e-20] = 0  # subnormal numbers would slow the product a hundredfold
-        faded = rows * (left * self.drive.step_rise).astype(rows.dtype)
-        warming = np.maximum(columns, 0)
-        self._rise *= self._decay**steps
-        self._rise += faded.swapaxes(-1, -2) @ _paired(warming, warming - columns)
-        seconds = np.vdot(self.drive.on_time(rows).sum(axis=-1), np.abs(columns).sum(axis=-1))
+        faded = rows * (left * self.drive.step_rise).astype(self._dtype)
+        rise = faded.swapaxes(-1, -2) @ by_sign(columns)
+        if self._rise is not None:
+            rise += self._rise * (self._decay**steps).astype(self._dtype)
+        self._rise = rise
+        seconds = np.vdot(_row_sums(self.drive.on_time(rows)), _row_sums(np.abs(columns)))
         self.energy += Energy(write=float(seconds) * self.drive.supply_power)
 
     def pulse(self, share: ArrayLike = 1.0) -> None:
@@ -173,12 +168,13 @@ class ThermalSynapses:
         and its sign picks SET (+) or RESET (-). One, or one an array; an array with 0 is left alone.
         """
         shares = self._each("share", share, -1e3, 1e3)
-        self._switch(self.rise, shares)
-        self._rise *= shares == 0
+        self._switch(self._felt(self._during(shares)), shares)
+        self.cool(shares[..., 0, 0] != 0)
 
     def cool(self, where: ArrayLike = True) -> None:
         """Wait until the cells are at ambient temperature: all arrays, or those `where` is true."""
-        self._rise *= self._each("where", np.asarray(where, dtype=float), 0, 1) == 0
+        staying = self._each("where", np.asarray(where, dtype=float), 0, 1) == 0
+        self._rise = self._rise * staying if self._rise is not None and staying.any() else None
 
     def update(self, change: ArrayLike) -> None:
         """Ask for a change directly: each row in turn is heated, gets a SET pulse and cools.
@@ -188,42 +184,58 @@ class ThermalSynapses:
         wanted = checks.numbers("change", as_change(change, (*self.batch, *self.shape)))  # type: ignore[arg-type]
         largest = np.abs(wanted).max(axis=(-2, -1), keepdims=True)
         steps = WORKING_RISE * self.device.t_span / self.drive.step_rise
-        heated = np.maximum(_paired(wanted, -wanted), 0) * steps / np.where(largest > 0, largest, 1)
+        heated = by_sign(wanted) * steps / np.where(largest > 0, largest, 1)
         self.energy += Energy(write=float(heated.sum()) * self.device.heat_width * self.drive.supply_power)
         own = heated * self.drive.step_rise
         rise = own.copy()
         rise[..., 1:] += self.device.crosstalk_side * own[..., :-1]
         rise[..., :-1] += self.device.crosstalk_side * own[..., 1:]
-        self._switch(rise, largest / (steps * self.gain))
+        shares = largest / (steps * self.gain)
+        self._switch((rise * self._during(shares)).astype(self._dtype), shares)
         self.cool()
 
     def snapshot(self) -> dict[str, Any]:
         """All that changes, as arrays and JSON's types. An array built the same way can `restore` it."""
         return {
             "conductance": self.conductance,
-            "rise": self._rise.copy(),
+            "rise": np.zeros_like(self._conductance) if self._rise is None else self._rise.copy(),
             "energy": [self.energy.read, self.energy.write],
             "refreshes": self.refreshes,
             "generator": self._rng.bit_generator.state,
         }
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        self._conductance = checks.shaped("conductance", snapshot["conductance"], self._rise.shape).copy()
-        self._rise = checks.shaped("rise", snapshot["rise"], self._rise.shape).copy()
+        self._conductance, rise = (
+            checks.shaped(name, snapshot[name], self._conductance.shape).astype(self._dtype, order="C")
+            for name in ("conductance", "rise")
+        )
+        self._rise = rise if rise.any() else None
         self.energy, self.refreshes = Energy(*snapshot["energy"]), int(snapshot["refreshes"])
         self._rng.bit_generator.state = snapshot["generator"]
 
+    def _felt(self, scale: Array) -> Array:
+        """Each cell's rise with crosstalk, times its array's `scale`."""
+        if self._rise is None:
+            return np.zeros_like(self._conductance)
+        scales = np.broadcast_to(scale, (*self.batch, 1, 1)).reshape(-1, 1)
+        shares = (scales * [1, *self.device.crosstalk()]).astype(self._dtype)
+        own = self._rise.reshape(len(shares), self.shape[0], -1)
+        return with_crosstalk(own, shares).reshape(self._rise.shape)
+
+    def _during(self, shares: Array) -> Array:
+        return self.drive.mean_over(np.abs(shares) * self.device.pulse_width)
+
     def _switch(self, rise: Array, shares: Array) -> None:
         device, before = self.device, self._conductance
-        rise *= self.drive.mean_over(np.abs(shares) * device.pulse_width)
         for name, operation in device.operations().items():
             width: Any = np.maximum(operation.direction * shares, 0)
             if not width.any():
                 continue
-            joules = np.sum(width * before.sum(axis=(-2, -1), keepdims=True)) * operation.width
+            joules = np.sum(width[..., 0] * _row_sums(before)) * operation.width
             self.energy += Energy(write=float(joules) * operation.amplitude**2)
+            width = width.astype(self._dtype)
             if self._cycle_spread:
-                width = width * (1 + self._cycle_spread * self._rng.standard_normal(rise.shape))
+                width = width * (1 + self._cycle_spread * self._rng.standard_normal(rise.shape, self._dtype))
             # The change is proportional to a, and so is that of a shorter pulse to its width.
             speed = self._parameters.get(f"a_{name}", getattr(device, f"a_{name}")) * width
             varied = self._parameters | {f"a_{name}": speed.item() if speed.size == 1 else speed}
@@ -235,15 +247,13 @@ class ThermalSynapses:
 
     def _recentre(self) -> None:
         device, pairs = self.device, self._conductance.reshape(-1, 2)
-        offset = pairs[:, 0] + pairs[:, 1] - (device.g_min + device.g_max)
+        middle, band = device.g_min + device.g_max, 2 * REFRESH_BAND * self._span
         # Twice the band below, so that a pair just put at the lower edge does not count as astray.
-        astray = np.flatnonzero(
-            (offset > 2 * REFRESH_BAND * self._span) | (offset < -4 * REFRESH_BAND * self._span)
-        )
+        astray = np.flatnonzero(sums_outside(pairs.ravel(), middle - 2 * band, middle + band))
         if not astray.size:
             return
         old = pairs[astray]
-        mean = np.where(offset[astray] > 0, 0.5 - REFRESH_BAND, 0.5)
+        mean = np.where(old.sum(axis=1) > middle, 0.5 - REFRESH_BAND, 0.5)
         new = np.column_stack(self._pair_around(mean, old[:, 0] - old[:, 1]))
         if self._states:  # both cells move by the same whole number of states
             spacing = self._span / (self._states - 1)
@@ -251,7 +261,7 @@ class ThermalSynapses:
         if self._refresh_error:
             new = new + self._refresh_error * self._span * self._rng.standard_normal(new.shape)
         pairs[astray] = self._on_states(np.clip(new, device.g_min, device.g_max))
-        self._conductance = pairs.reshape(self._rise.shape)
+        self._conductance = pairs.reshape(self._conductance.shape)
         self.refreshes += astray.size
         joules = REFRESH_PULSES * float(old.sum()) * device.reset_voltage**2 * device.pulse_width
         self.energy += Energy(write=joules)
@@ -266,9 +276,14 @@ class ThermalSynapses:
         if self._states is None:
             return conductance
         spacing = self._span / (self._states - 1)
-        # The margins keep a cell that is on a state there, in spite of rounding.
-        chance = self._rng.uniform(1e-9, 1 - 1e-9, conductance.shape)
-        return self.device.g_min + spacing * np.floor((conductance - self.device.g_min) / spacing + chance)
+        level = (conductance - self.device.g_min) / spacing
+        state = np.rint(level)
+        away = level - state
+        # A cell that is on a state stays there, in spite of rounding.
+        rounding = 4 * self._states * np.finfo(self._dtype).eps
+        chance = np.maximum(self._rng.random(level.shape, self._dtype), rounding)
+        state += np.copysign(np.abs(away) > chance, away)
+        return self.device.g_min + spacing * state
 
     def _each(self, name: str, value: ArrayLike, least: float, most: float) -> Array:
         """One value for each array, shaped to broadcast over its cells."""
@@ -285,4 +300,4 @@ class ThermalSynapses:
             raise InputError(f"{name} has shape {given.shape}. Give numbers of shape {wanted}.")
         if bounds and not (given.min() >= bounds[0] and given.max() <= bounds[1]):
             raise InputError(f"{name} must lie from {bounds[0]} to {bounds[1]}. Scale or clip it.")
-        return given if given.dtype == np.float32 else given.astype(float, copy=False)
+        return given.astype(self._dtype, copy=False)
