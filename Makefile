@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint bench generated ngspice
+
+demo: .venv/product ngspice
+	$(BIN)/circuitsyn demo
+
+# One thread for each worker, or the linear algebra of the workers fights over the cores.
+test: .venv/development ngspice
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+lint: .venv/development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# badcrossbar computes without pycairo, which it asks for and which needs a C library.
+bench: .venv/development ngspice
+	$(PIP) --no-deps badcrossbar pathvalidate sigfig
+	$(BIN)/python benchmarks/arrays.py
+
+generated: .venv/product
+	$(BIN)/python scripts/parameter_tables.py
+	for design in netlists/*.toml; do $(BIN)/circuitsyn netlist $$design -o $${design%.toml}.cir || exit 1; done
+	for device in fn-junction fn-synapse yflash thermal-reram resistor; do \
+		$(BIN)/circuitsyn export $$device --format spice -o models/$$device.lib && \
+		$(BIN)/circuitsyn export $$device --format verilog-a -o models/$$device.va || exit 1; \
+	done
+
+ngspice:
+	@sh scripts/install-ngspice.sh
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "circuitsyn needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml | $(BIN)/pip
+	$(PIP) -e .
+	@touch $@
+
+.venv/development: pyproject.toml | $(BIN)/pip
+	$(PIP) -e '.[dev]'
+	@touch $@ .venv/product
