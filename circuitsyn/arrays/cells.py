@@ -78,6 +78,8 @@ def starting_state(
     stuck: Array | None,
 ) -> dict[str, Array]:
     """States from the conductance, with those `given` on top of them."""
+    if "conductance" in given:
+        checks.within("conductance", given["conductance"], *device.conductance_range(), "S")
     if conductance is None:
         shape = next(iter(given.values())).shape
         state = {name: np.broadcast_to(value, shape) for name, value in device.complete_state(given).items()}

@@ -44,7 +44,9 @@ def numbers(name: str, value: Any) -> Array:
         array = np.asarray(value)
     except ValueError:
         raise InputError(f"the rows of {name} differ in length. Make them equal.") from None
-    if array.dtype.kind not in "fiu":
+    # NumPy would take a true among numbers for 1.
+    flags = isinstance(value, list) and bool in set(map(type, np.array(value, dtype=object).flat))
+    if array.dtype.kind not in "fiu" or flags:
         raise InputError(f"{name} must hold real numbers in SI units, not {reprlib.repr(value)}.")
     finite = np.isfinite(array)
     if not finite.all():

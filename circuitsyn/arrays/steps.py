@@ -61,7 +61,7 @@ def _everywhere(network: Network) -> tuple[Mask, Mask]:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """`width` is the time at half height, `rest` the time at 0 V after it: a fifth of the width by default."""
+    """`width` is the time at half height, `rest` the time at 0 V after it (by default, width/5)."""
 
     _: KW_ONLY
     width: float | None = None

@@ -23,11 +23,12 @@ from circuitsyn.files import PathLike
 MAX_CELLS = 128 * 128
 VERIFY_MODES = ("cell", "array")
 AIM = 0.6  # of the tolerance, which leaves room for later disturb
-APPROACH = 0.7  # of the way that is left, in one pulse
+APPROACH, LEAST_APPROACH = 0.7, 0.15  # of the way that is left, in one pulse; less after each overshoot
 GROWTH = 4.0
 FIRST_WIDTH, LEAST_WIDTH, MOST_WIDTH = 1 / 8, 1e-3, 3e3  # of the operation's own
 STRIKES = 5  # pulses without effect, after which a cell counts as stuck
 HEATING_F = 0.6
+COOLING = 6.0  # thermal time constants
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Tuning:
     energy: float
 
     def write_csv(self, path: PathLike) -> Path:
-        """One line for each pulse. An empty row field means the whole column."""
+        """One line for each pulse or wait. An empty row field means the whole column."""
         lines = []
         for step in self.schedule:
             if isinstance(step, Pulse):
@@ -60,6 +61,8 @@ class Tuning:
                 lines.append(
                     ["heat", int(np.argmax(step.f)), column, device.heater_voltage, device.heat_width, ""]
                 )
+            elif isinstance(step, Wait):
+                lines.append(["wait", None, None, 0.0, step.time, ""])
         return write_csv(path, ["operation", "row", "column", "amplitude (V)", "width (s)", "scheme"], lines)
 
     def write_netlist(self, path: PathLike) -> Path:
@@ -79,7 +82,7 @@ class _Direction:
                 f"{array.device.name} cells cannot be written both ways, so they cannot be tuned."
             )
         self.name, self.operation = found[0]
-        self.sign = sign
+        self.sign, self.approach = sign, APPROACH
         self.last = np.full(array.shape, FIRST_WIDTH / GROWTH * self.operation.width)
         self.speed = np.zeros(array.shape)
         self.strikes = np.zeros(array.shape, int)
@@ -90,7 +93,7 @@ class _Direction:
         whole = self.operation.whole_columns
         with np.errstate(divide="ignore", invalid="ignore"):
             # A column pulse aims past the target, because single cells can be brought back.
-            needed = (1.2 if whole else APPROACH) * np.abs(distance) / self.speed
+            needed = (1.2 if whole else self.approach) * np.abs(distance) / self.speed
         width = np.clip(
             np.fmin(needed, GROWTH * self.last), *np.multiply((LEAST_WIDTH, MOST_WIDTH), self.operation.width)
         )
@@ -98,13 +101,17 @@ class _Direction:
         if whole:
             self.given[:] = self.given.max(axis=0)
 
-    def learn(self, moved: Array, noise: Array) -> None:
+    def learn(self, moved: Array, noise: Array, overshot: Mask) -> None:
         pulsed, progress = self.given > 0, self.sign * moved
         felt = progress > noise
         self.last[pulsed] = self.given[pulsed]
-        self.speed[pulsed] = np.where(felt, progress, 0.0)[pulsed] / self.given[pulsed]
+        seen = np.where(felt, progress, 0.0)[pulsed] / self.given[pulsed]
+        # One weak pulse is believed only in part: too low a speed makes the next overshoot.
+        self.speed[pulsed] = np.maximum(seen, np.sqrt(seen * self.speed[pulsed]))
+        if (pulsed & overshot).any():
+            self.approach = max(0.7 * self.approach, LEAST_APPROACH)
         blamed = pulsed & (self.given >= FIRST_WIDTH * self.operation.width)
-        self.strikes[blamed & ~felt] += 1
+        self.strikes[blamed & (np.abs(moved) <= noise)] += 1  # a cell that disturb pushes back is not stuck
         self.strikes[pulsed & felt] = 0
 
     def steps(self, array: Crossbar, scheme: str | None) -> list[Step]:
@@ -134,7 +141,7 @@ def tune(
     *,
     scheme: str | None = None,
     verify: str = "cell",
-    max_rounds: int = 80,
+    max_rounds: int = 200,
     progress: Callable[[int, int], None] | None = None,
 ) -> Tuning:
     """Bring every cell to the conductance `target`, by pulses through the wires.
@@ -168,11 +175,16 @@ def tune(
         steps = up.steps(array, scheme) + down.steps(array, scheme)
         if not steps:
             break
+        if isinstance(array.device, ThermalReRAM):
+            steps.append(Wait(COOLING * array.device.thermal_time))  # a warm cell reads high
         result = array.run(steps, history=False)
         array, before = result.array, level(measured)
         measured, noise = array._measure(through_wires=verify == "array")
+        now = level(measured)
+        blur = level(measured + 3 * noise) - now + 1e-7
         for direction in (up, down):
-            direction.learn(level(measured) - before, level(measured + 3 * noise) - level(measured) + 1e-7)
+            overshot = direction.sign * (now - level(target)) > AIM * tolerance + blur
+            direction.learn(now - before, blur, overshot)
         schedule += steps
         energy, rounds = energy + float(result.energy.sum()), rounds + 1
         if progress:

@@ -66,7 +66,8 @@ class Design:
             with located("[tune]"):
                 check_keys(file.tune, tune, without=("array", "progress"))
                 target = matrix("target", file.tune["target"], array.shape, folder)
-                tuning = tune(array, **(file.tune | {"target": target}), progress=progress)
+                options: dict[str, Any] = file.tune | {"target": target}
+                tuning = tune(array, **options, progress=progress)
         return cls(file.title, card, array, (*(tuning.schedule if tuning else ()), *schedule), tuning)
 
     def run(self, engine: str = "fast", *, history: bool = True, progress: Progress = None) -> Result:

@@ -39,7 +39,7 @@ def solve_directly(s: System, lines: Array, tolerance: float, out: Array) -> Non
     failure = "the read did not converge. Lower the voltages or the wire resistance, or split the array."
     if not 0 < len(free) * cells <= MAX_NODES:
         raise SimulationError(failure)
-    spreads, ladders, sources = zip(*(_lines(s, t) for t in free), strict=True)
+    spreads, ladders, sources = zip(*(_lines(s, int(t)) for t in free), strict=True)
     spread, wires, source = sparse.block_diag(spreads), sparse.block_diag(ladders), np.concatenate(sources)
     entry = {(a, b): terminals + k for k, (a, b) in enumerate(s.pairs)}
     for count in range(newton.MAX_NEWTON_STEPS):

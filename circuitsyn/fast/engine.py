@@ -10,13 +10,20 @@ from circuitsyn.errors import SimulationError
 from circuitsyn.fast import ohmic
 from circuitsyn.fast.kernels import kernels_of
 from circuitsyn.fast.newton import solve_steady
-from circuitsyn.fast.stepping import STATE_FLOOR, Stepper, receive_crosstalk, run_phases
+from circuitsyn.fast.stepping import (
+    FLOATING_LINES,
+    FOLLOWING,
+    SLOW_LINES,
+    STATE_FLOOR,
+    Stepper,
+    receive_crosstalk,
+    run_phases,
+)
 from circuitsyn.fast.system import System, lay_out
 from circuitsyn.network import Lines, Network, Phase, Trace
 
 # Lines that settle within this share of an edge change a pulse's energy by under 0.5 %.
 PROMPT = 1 / 250
-FOLLOWING, FLOATING_LINES, SLOW_LINES = 0, 1, 2
 
 
 class FastEngine:

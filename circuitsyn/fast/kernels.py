@@ -15,11 +15,10 @@ from numba.extending import intrinsic
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr
 
-compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+compiled: Any = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
-@intrinsic
-def call(context: Any, address: Any, count: Any, v: Any, x: Any, given: Any, shared: Any, out: Any) -> Any:
+def _call(context: Any, address: Any, count: Any, v: Any, x: Any, given: Any, shared: Any, out: Any) -> Any:
     """Run the kernel at `address` over `count` cells, on five contiguous arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -29,6 +28,9 @@ def call(context: Any, address: Any, count: Any, v: Any, x: Any, given: Any, sha
         builder.call(builder.inttoptr(arguments[0], function.as_pointer()), values)
 
     return types.void(types.int64, types.int64, v, x, given, shared, out), generate
+
+
+call: Any = intrinsic(_call)
 
 
 @njit

@@ -126,6 +126,9 @@ def collect_outputs(s: System, out: Array) -> None:
 def solve_steady(s: System, lines: Array, tolerance: float, out: Array) -> bool:
     scale = connect(s, lines)
     set_to_sources(s, 1.0, np.zeros(len(s.v), np.bool_))
+    if scale == 0:
+        out[:] = 0.0
+        return True
     settled = settle(s, free_terminals(s, np.bool_(False)), 1.0, 0.0, scale, tolerance)
     collect_outputs(s, out)
     return settled

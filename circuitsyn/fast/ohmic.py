@@ -10,17 +10,15 @@ from concurrent.futures import ThreadPoolExecutor
 from os import cpu_count
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from circuitsyn.devices.laws import Array
+from circuitsyn.fast.kernels import compiled
 
 MAX_ITERATIONS = 2000
 CELLS_WORTH_A_THREAD = 500_000
-_compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
-@_compiled
+@compiled
 def _aligned(count: int, rows: int, cols: int) -> Array:
     """`count` arrays that start on a cache line, so that no vector load straddles two."""
     memory = np.empty(count * rows * cols + 8)
@@ -28,7 +26,7 @@ def _aligned(count: int, rows: int, cols: int) -> Array:
     return memory[int(start) : int(start) + count * rows * cols].reshape(count, rows, cols)
 
 
-@_compiled
+@compiled
 def _row_drops(current: Array, total: float, segment: float, head: float, drop: Array) -> None:
     """Voltage lost between the driver and each cell of one row."""
     flow = total * segment
@@ -44,7 +42,7 @@ def _row_drops(current: Array, total: float, segment: float, head: float, drop: 
         drop[-1] = lost + flow
 
 
-@_compiled
+@compiled
 def _solve(g: Array, inputs: Array, wires: Array, tolerance: float, outputs: Array) -> bool:
     rows, cols = g.shape
     row_segment, column_segment, driver, sense = wires[0], wires[1], wires[2], wires[3]

@@ -22,6 +22,7 @@ LINE_TOLERANCE = 1e-3  # of the drive, for lines that are integrated
 POWER_CHANGE = 0.15  # in one step, so that the trapezoid of the energy is good to 0.2 %
 CURRENT_TOLERANCE = 1e-6
 MAX_STEPS = 100_000
+FOLLOWING, FLOATING_LINES, SLOW_LINES = 0, 1, 2
 
 
 class Stepper(NamedTuple):
@@ -204,10 +205,10 @@ def _advance(
 def run_phases(
     s: System, p: Stepper, lines: Array, timing: Array, gains: Array, states: Array, out: Array, energy: Array
 ) -> int:
-    """Run phases, whose `timing` rows are width, rest and whether to integrate the lines. Give how many ended."""
+    """Run phases, each with a `timing` of width, rest and how its lines move. Give how many ended."""
     for k in range(len(lines)):
         width, rest = timing[k, 0], timing[k, 1]
-        edge = width / EDGES_PER_WIDTH if timing[k, 2] else 0.0
+        edge = width / EDGES_PER_WIDTH if timing[k, 2] != FOLLOWING else 0.0
         if len(gains):
             _copy(gains[k : k + 1], s.given[:1])
         scale = connect(s, lines[k])
@@ -225,7 +226,7 @@ def run_phases(
             collect_outputs(s, out[k])
         else:
             rest, edge = rest + width, 0.0
-        spent += _advance(s, p, rest, 0.0, 0.0, scale, edge if timing[k, 2] > 1 else 0.0)
+        spent += _advance(s, p, rest, 0.0, 0.0, scale, edge if timing[k, 2] == SLOW_LINES else 0.0)
         if not np.isfinite(used + spent):
             return k
         energy[k] = used

@@ -32,8 +32,9 @@ def course_figure(result: Result, title: str) -> Figure:
     steps = np.linspace(0, len(result.labels), len(history))
     for k in np.argsort(-np.ptp(history, axis=0), kind="stable")[:MOST_CURVES]:
         cells.plot(steps, history[:, k], label=str(divmod(int(k), result.array.shape[1])))
-    cells.set(xlabel="step", title="conductance of the cells that move most")
-    cells.legend(fontsize="x-small", ncols=2, title="(row, column)", title_fontsize="x-small")
+    cells.set(xlabel="step", ylabel="conductance", title="cells that move most")
+    beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
+    cells.legend(fontsize="x-small", title="row, column", title_fontsize="x-small", **beside)
     for n in (
         np.unique(np.linspace(0, len(result.currents) - 1, MOST_CURVES, dtype=int))
         if result.currents.size
@@ -47,7 +48,7 @@ def course_figure(result: Result, title: str) -> Figure:
     for label in dict.fromkeys(labels[result.energy > 0]):
         chosen = np.flatnonzero((labels == label) & (result.energy > 0))
         energy.semilogy(chosen + 1, result.energy[chosen], ".", label=plain(label))
-    energy.set(xlabel="step", ylabel="J", title="energy")
+    energy.set(xlabel="step", ylabel="energy (J)", title="energy of each step")
     if (result.energy > 0).any():
         energy.legend(fontsize="x-small")
     for axes, unit in ((cells, "S"), (reads, "A")):

@@ -79,7 +79,8 @@ def read_deck(network: Network, lines: Lines, title: str = "", raw: bool = False
     yield from _body(layout, title, switches=False)
     for terminal, k in layout.lines():
         name = f"{terminal}_{k}"
-        yield f"V{name} {name} 0 DC {number(np.nan_to_num(lines[terminal][0, k]) if terminal in lines else 0)}\n"
+        first = np.nan_to_num(lines[terminal][0, k]) if terminal in lines else 0
+        yield f"V{name} {name} 0 DC {number(first)}\n"
         if (terminal, k) in floating:
             yield f"R{name} {name} {layout.line_nodes(terminal, k)[0]} {FLOATING_RESISTANCE:g}\n"
     if floating:
@@ -173,8 +174,9 @@ def schedule_deck(
     end, shortest = times[-1, -1], min(phase.edge or phase.rest * PACE[0] for phase in phases)
     if end > MAX_EDGES_PER_RUN * shortest:
         raise InputError(
-            f"the schedule lasts {end:g} s, more than {MAX_EDGES_PER_RUN:g} times its shortest edge, which is "
-            "past ngspice's resolution in time. Widen the shortest step, run the long waits apart, or use the fast engine."
+            f"the schedule lasts {end:g} s, more than {MAX_EDGES_PER_RUN:g} times its shortest edge, which "
+            "is past ngspice's resolution in time. Widen the shortest step, run the long waits apart, "
+            "or use the fast engine."
         )
     paced = end > LONGEST_UNPACED
     longest = min(max(max(phase.width, phase.rest) for phase in phases) / 8, MAX_STEP_PER_EDGE * shortest)

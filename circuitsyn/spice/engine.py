@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circuitsyn.devices.laws import VOLTAGES, Array
 from circuitsyn.errors import InputError
@@ -24,8 +25,9 @@ class NgspiceEngine:
         cells = int(np.prod(self._network.shape))
         if cells > MAX_CELLS or cells * steps > MAX_CELL_STEPS or steps > MAX_STEPS:
             raise InputError(
-                f"{cells:,} cells for {steps:,} step(s) are too much for ngspice: the limits are {MAX_CELLS:,} "
-                f"cells, {MAX_STEPS:,} steps and {MAX_CELL_STEPS:,} cells × steps. Use the fast engine."
+                f"{cells:,} cells for {steps:,} step(s) are too much for ngspice: the limits are "
+                f"{MAX_CELLS:,} cells, {MAX_STEPS:,} steps and {MAX_CELL_STEPS:,} cells × steps. "
+                "Use the fast engine."
             )
 
     def read(self, lines: Lines) -> Array:
@@ -50,7 +52,7 @@ class NgspiceEngine:
         columns = decks.output_currents(self._network)
         return np.column_stack([sum(sign * plot[name] for name, sign in terms) for terms in columns])
 
-    def _states(self, plot: Plot, phases: Sequence[Phase], ends: Array) -> dict[str, Array]:
+    def _states(self, plot: Plot, phases: Sequence[Phase], ends: NDArray[np.intp]) -> dict[str, Array]:
         network, equations = self._network, self._network.device.equations()
         layout, shape = decks.schedule_layout(network, phases), (len(ends), *network.shape)
         values = network.device.bind({}, network.state, network.parameters)

@@ -90,8 +90,8 @@ def run_deck(deck: Iterable[str], complete: Callable[[list[Plot]], bool] = bool)
     messages = log_path.read_text(errors="replace")
     finite = all(np.isfinite(vector).all() for plot in plots for vector in plot.values())
     # When all else fails, ngspice reports the end of a short transient as the operating point.
-    guessed = "transient op started" in messages.lower()
-    if done.returncode == 0 and plots and finite and not guessed and complete(plots):
+    gave_up = re.search(r"transient op started|simulation\(s\) aborted", messages, re.IGNORECASE)
+    if done.returncode == 0 and plots and finite and not gave_up and complete(plots):
         shutil.rmtree(folder)
         return plots
     raise SimulationError(f"ngspice failed: {_diagnosis(messages, done.returncode)}. {kept}")

@@ -14,15 +14,15 @@ CAPACITANCE = 10e-12
 
 
 def junction_decay(junction: FNJunction) -> Comparison:
-    """A junction discharges a capacitor from its read voltage. The error is that of the fall, at each time."""
+    """A junction discharges a capacitor from its read voltage. The error is that of the fall at each time."""
     times, start = np.geomspace(1, 1e8, 65), junction.read_voltage
     ln_k1 = np.log(junction.a * junction.k2 / CAPACITANCE)
-    # Stops from well before the first time, because a fitted junction may discharge in microseconds.
     stops = np.geomspace(1e-2, 1e8, 81)
     deck = [
         "* An FN junction on a floating capacitor\n",
         as_text(subcircuit(junction)),
-        f"X1 gate 0 {subcircuit_name(junction)}\nC1 gate 0 {number(CAPACITANCE)}\n.ic v(gate)={number(start)}\n",
+        f"X1 gate 0 {subcircuit_name(junction)}\n",
+        f"C1 gate 0 {number(CAPACITANCE)}\n.ic v(gate)={number(start)}\n",
         as_text(f"Istops 0 stops PWL(0 0 {' '.join(f'{number(t)} 0' for t in stops)})\nRstops stops 0 1"),
         ".options reltol=1e-8 abstol=1e-40 gmin=1e-40 pivtol=1e-40 minbreak=1e-6\n",
         f".control\ntran 1e-6 1e8 0 1e5\nset filetype=binary\nwrite {RAW_FILE}\nquit 0\n.endc\n.end\n",

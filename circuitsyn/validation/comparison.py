@@ -78,11 +78,7 @@ def compare_reads(
     error = max(relative_error(a, b, floor) for a, b in zip(found, reference, strict=True))
     outputs = np.arange(len(found[0]), dtype=float)
     overlay = Overlay("output", "read current (A)", outputs, np.transpose(found), np.transpose(reference))
-    if (
-        len(outputs) == 1
-        and len({np.ndim(read.voltages) for read in reads}) == 1
-        and np.isscalar(reads[0].voltages)
-    ):
+    if len(outputs) == 1 and all(np.isscalar(read.voltages) for read in reads):
         swept = np.array([read.voltages for read in reads], dtype=float)
         overlay = Overlay("read voltage (V)", overlay.y_label, swept, np.array(found), np.array(reference))
     device = array.device.name

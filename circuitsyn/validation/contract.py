@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from circuitsyn.arrays import Crossbar, Pulse, Read
 from circuitsyn.devices.base import Device
@@ -60,7 +60,8 @@ def operations_move_the_way_they_say(device: Device) -> None:
 
 def stuck_cells_stay(device: Device) -> None:
     array = Crossbar(device, sample_array(device, (2, 2)).conductance, stuck_low=0.5, stuck_high=0.5)
-    assert_array_equal(array.run([*write_train(array, 2), Read()]).conductance[-1], array.conductance)
+    after = array.run([*write_train(array, 2), Read()]).conductance[-1]
+    assert_allclose(after, array.conductance, rtol=1e-12)
 
 
 def engines_agree(device: Device) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from circuitsyn.arrays import Crossbar, Heat, Pulse, Read, Wait
 from circuitsyn.arrays.bias import SCHEMES
 from circuitsyn.arrays.steps import Step
+from circuitsyn.arrays.tuning import tune
 from circuitsyn.designs.design import Design
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import find_card
@@ -23,6 +24,7 @@ from circuitsyn.spice.runner import find_ngspice
 from circuitsyn.validation.closed_forms import junction_decay, reference_pulses
 from circuitsyn.validation.comparison import Comparison, compare, compare_reads
 
+SPREAD = ("k1", "p0", "xi", "a_set", "thermal_resistance")
 Job = Callable[[], Comparison]
 
 
@@ -45,6 +47,11 @@ def write_train(array: Crossbar, repeat: int, scheme: str | None = None) -> list
         row = None if operation.whole_columns else n % rows
         steps.append(Pulse(name, row, -n % cols, repeat=repeat, scheme=scheme))
     return steps
+
+
+def _write_verify(array: Crossbar) -> Comparison:
+    target = array.conductance * np.array([1.05, 0.95])
+    return compare("2x2 write-verify", array, tune(array, target, max_rounds=6).schedule or [Read()])
 
 
 def device_jobs(device: Device, thorough: bool = True) -> Iterator[Job]:
@@ -72,8 +79,13 @@ def device_jobs(device: Device, thorough: bool = True) -> Iterator[Job]:
     slow = sample_array(device, (2, 2), wire_resistance=100, line_capacitance=device.read_width * 1e-5 / 100)
     yield partial(compare, "2x2 line capacitance", slow, [sample_read(slow), *write_train(slow, 1)])
     if device.operations():
-        uneven = sample_array(device, (2, 3), wire_resistance=2, cycle_spread=0.3, stuck_low=0.2)
-        yield partial(compare, "2x3 cycle spread and stuck cells", uneven, write_train(uneven, 2))
+        spread = {name: 0.1 for name in SPREAD if name in dict(device)}
+        uneven = sample_array(
+            device, (2, 3), wire_resistance=2, spread=spread, cycle_spread=0.3, stuck_low=0.2
+        )
+        yield partial(compare, "2x3 spread and stuck cells", uneven, write_train(uneven, 2))
+    if {operation.direction for operation in device.operations().values()} == {-1, 1}:
+        yield partial(_write_verify, sample_array(device, (2, 2), wire_resistance=2))
     large = sample_array(device, (32, 32), wire_resistance=1)
     yield partial(compare_reads, "32x32", large, [sample_read(large)])
 
@@ -107,7 +119,7 @@ def validate(
     devices: Sequence[str] = (),
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Comparison]:
-    """Check design files and devices (names, DEVICE:PRESET or cards); without either, every built-in device."""
+    """Check design files and devices (names, DEVICE:PRESET or cards); by default, all of ours."""
     jobs = [_design_job(Path(path)) for path in designs]
     for name in devices or (() if designs else BUILT_IN):
         jobs += device_jobs(find_card(name).to_device())

@@ -1,0 +1,33 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from circuitsyn.cli.console import JsonFlag, print_json, print_table
+
+EXAMPLES = ("circuitsyn demo", "circuitsyn demo --out my-demo")
+
+
+def command(
+    out: Annotated[Path, typer.Option(help="Folder for cards, decks, plots and the report.")] = Path(
+        "out/demo"
+    ),
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the whole chain for three devices on synthetic lab files, then a short learning run."""
+    from circuitsyn.demo.summary import run_demo
+    from circuitsyn.report.validation import case_table
+    from circuitsyn.validation import Case
+
+    summary = run_demo(out, lambda stage: print(stage, file=sys.stderr))
+    if as_json:
+        print_json(summary)
+    else:
+        print()
+        print_table(
+            *case_table([Case(c["name"], c["device"], c["error"], c["tolerance"]) for c in summary["cases"]])
+        )
+        print(f"\nOpen {out / 'report.html'}. Cards, decks and plots are beside it.")
+    if not summary["passed"]:
+        raise typer.Exit(1)

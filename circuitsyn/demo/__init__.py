@@ -1,0 +1,1 @@
+"""The whole chain on the example files: fit, card, deck, both engines, learning, report."""

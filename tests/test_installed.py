@@ -1,0 +1,35 @@
+"""The demo, from a built wheel, outside the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+import zipfile
+
+from pytest import approx
+
+import circuitsyn as cs
+
+
+def test_the_demo_runs_from_a_wheel(root, tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=root, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    program = "import circuitsyn.cli.main as m, sys; assert sys.argv[1] in m.__file__; m.main(sys.argv[2:])"
+    done = subprocess.run(
+        [sys.executable, "-c", program, tmp_path, "demo", "--json"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    summary, out = json.loads(done.stdout), tmp_path / "out" / "demo"
+    assert summary["fits"]["fn-decay"]["k2"]["value"] == approx(325, rel=0.02)
+    assert summary["metrics"]["accuracy"] == 1
+    for device in ("fn-synapse", "yflash", "thermal-reram"):
+        assert cs.Design.load(out / device / "design.toml").card.source["fits"]
+        assert any(case["device"] == device and "change" in case["name"] for case in summary["cases"])
+        assert (out / device / "array.cir").read_text().endswith(".end\n")
+    assert (out / "report.html").read_text().count("data:image/png") >= 10
