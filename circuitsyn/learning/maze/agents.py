@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
 from circuitsyn.devices.laws import Array
+from circuitsyn.errors import SimulationError
 from circuitsyn.learning.maze.grid import CHEESE, FREE, MOVES, Indices, Mazes
+from circuitsyn.learning.maze.reads import RowReader
 from circuitsyn.learning.synapses.thermal import ThermalSynapses
 
 Flags = NDArray[np.bool_]
@@ -27,21 +30,37 @@ class Rules:
     chi: float
 
 
+class Walk(NamedTuple):
+    """(steps, agents): where each was, what it did, and whether its episode still ran.
+
+    `reward` is each episode's sum over the reward of the cheese: r of eq. 6.
+    """
+
+    squares: Indices
+    actions: Indices
+    taken: Flags
+    reward: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Agents:
     """Agent k has maze k and array k of `synapses`, whose rows are squares and whose outputs are actions."""
 
     mazes: Mazes
     synapses: ThermalSynapses
+    reader: RowReader
     rules: Rules
     rng: np.random.Generator
 
     def episode(self, starts: Indices, rates: Array, playing: Flags) -> Array:
-        """Walk from `starts`, then pulse by eq. 6. Returns each agent's reward over that of the cheese."""
-        reward = self._walk(starts, playing) / self.mazes.side
-        self.synapses.pulse(playing * rates * (expit(reward) - self.rules.chi))
+        """Walk from `starts`, then pulse by eq. 6. Returns the rewards."""
+        walk = self.walk(starts, playing)
+        self._heat(walk)
+        self.synapses.pulse(playing * rates * (expit(walk.reward) - self.rules.chi))
         self.synapses.cool()
-        return reward
+        if not np.isfinite(self.synapses.conductance).all():
+            raise SimulationError("eq. 27 overflowed in a hot cell. Lower variability, gamma or max_steps.")
+        return walk.reward
 
     def train(self, starts: Indices, rates: Array, progress: Callable[[int], None]) -> tuple[Indices, Flags]:
         """Episodes until each agent has STREAK positive rewards in a row, and whether it ever had."""
@@ -59,32 +78,37 @@ class Agents:
     def success(self, starts: Indices) -> Array:
         """Each agent's share of episodes with a positive reward, while it does not learn."""
         everyone = np.ones(starts.shape[1], dtype=bool)
-        return np.mean([self.episode(squares, np.zeros(len(squares)), everyone) > 0 for squares in starts], 0)
+        return np.mean([self.walk(squares, everyone).reward > 0 for squares in starts], axis=0)
 
-    def _walk(self, square: Indices, walking: Flags) -> Array:
-        """The summed rewards. Each array is left as warm as it was after its own agent's last step."""
-        synapses, mazes, rules = self.synapses, self.mazes, self.rules
-        agent = np.arange(len(square))
+    def walk(self, square: Indices, walking: Flags) -> Walk:
+        """One episode's moves. It changes nothing in the arrays."""
+        mazes, rules, agent = self.mazes, self.rules, np.arange(len(square))
         potential, reward = np.zeros((len(agent), len(MOVES))), np.zeros(len(agent))
-        last_rise = synapses.snapshot()["rise"]
-        for step in range(1, rules.steps + 1):
-            place = np.zeros(mazes.squares.shape)
-            place[agent, square] = walking
-            potential = rules.leak * potential + synapses.read(place)
+        path = []
+        self.reader.start()
+        for _ in range(rules.steps):
+            potential = rules.leak * potential + self.reader.read(square)
             action = np.argmax(potential + TIE * self.rng.random(potential.shape), axis=1)
             # Homeostasis. Plain halving would favour a winner whose potential is negative.
             potential[agent, action] -= np.abs(potential[agent, action]) / 2
-            synapses.heat(place, np.eye(len(MOVES))[action] * walking[:, None])
+            self.reader.heat(square, action)
+            path.append((square, action, walking))
 
             square = mazes.moves[square, action]
             found = mazes.squares[agent, square]
             reward += walking * (found * mazes.side - (found != CHEESE) * rules.step_penalty)
-            ended = walking & ((found != FREE) | (step == rules.steps))
-            if ended.any():
-                last_rise[ended] = synapses.snapshot()["rise"][ended]
-                walking = walking & ~ended
+            walking = walking & (found == FREE)
             if not walking.any():
                 break
-        # An agent's pulse follows its last step at once; it must not cool while the batch walks on.
-        synapses.restore(synapses.snapshot() | {"rise": last_rise})
-        return reward
+        squares, actions, taken = map(np.array, zip(*path, strict=True))
+        return Walk(squares, actions, taken, reward / mazes.side)
+
+    def _heat(self, walk: Walk) -> None:
+        """Put the walks on the arrays so that all end together: each agent's pulse follows its last step."""
+        steps, agents = walk.taken.shape
+        step, agent = np.nonzero(walk.taken)
+        late = step + steps - walk.taken.sum(axis=0)[agent]
+        f, psi = (np.zeros((agents, steps, size), np.float32) for size in self.synapses.shape)
+        f[agent, late, walk.squares[step, agent]] = psi[agent, late, walk.actions[step, agent]] = 1
+        self.synapses.count_reads(f)
+        self.synapses.heat_dataframe(f, psi)

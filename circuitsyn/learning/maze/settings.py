@@ -21,7 +21,7 @@ class Settings(Record):
     gamma: Share | None = setting(None, "share of a cell's heat left after a step; by default the device's")
     alpha: Alpha | None = setting(None, "conductance's temperature coefficient, 1/K; by default the device's")
     variability: Share = setting(0.0, "relative spread from device to device, and from pulse to pulse")
-    bits: Whole | None = setting(7, "precision of each cell of a pair, or none", ge=1, le=24)
+    bits: Whole | None = setting(7, "precision of each cell of a pair, or none", ge=1, le=12)
     rate: Number = setting(4.0, "pulse width, in reference pulses, for a factor of 1 in eq. 6", ge=0, le=100)
     chi: Share = setting(0.5, "χ of eq. 6; at 0.5 a reward of zero changes nothing")
     leak: Share = setting(0.5, "share of a membrane potential left after a step")
@@ -39,3 +39,7 @@ class Settings(Record):
     @property
     def episode_limit(self) -> int:
         return self.max_episodes or 100 * self.grid
+
+    @property
+    def step_limit(self) -> int:
+        return self.max_steps or 4 * self.grid

@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitsyn.devices.laws import Array
+from circuitsyn.devices.population import Population
 from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import InputError
 from circuitsyn.learning.experiment import Context
 from circuitsyn.learning.maze.agents import Agents, Flags, Rules
 from circuitsyn.learning.maze.grid import MOVES, Indices, Mazes
+from circuitsyn.learning.maze.reads import RowReader
 from circuitsyn.learning.maze.settings import Settings
-from circuitsyn.learning.synapses.thermal import ThermalSynapses
+from circuitsyn.learning.synapses.thermal import SWITCHING, ThermalSynapses
 
 FIRST_WEIGHTS = 0.05  # untrained weights are uniform within this share of the largest one
 TEST_EPISODES = 50
-MAX_CELLS = 5_000_000
+MAX_VALUES = 50_000_000
 MAZES, WEIGHTS, STARTS, TEST_STARTS, CELLS, TIES = range(6)  # random streams
 
 
@@ -44,9 +46,21 @@ class Trial:
 
 
 def check_size(settings: Settings, conditions: int) -> None:
-    cells = conditions * settings.runs * settings.grid**2 * 2 * len(MOVES)
-    if cells > MAX_CELLS:
-        raise InputError(f"that is {cells:,} cells at once, over the limit of {MAX_CELLS:,}. Lower runs.")
+    signals = settings.grid**2 * max(settings.step_limit, 2 * len(MOVES) * len(SWITCHING))
+    values = conditions * settings.runs * max(signals, settings.episode_limit)
+    if values > MAX_VALUES:
+        raise InputError(
+            f"that needs {values:,} values at once, over the limit of {MAX_VALUES:,}. Lower runs."
+        )
+
+
+def device_spread(device: ThermalReRAM, variability: float) -> Population:
+    """That relative deviation of eq. 27's coefficients: normal, or log-normal if they must be positive."""
+    names = SWITCHING if variability else ()
+    positive = tuple(name for name in names if name[0] in "ac")
+    sigma = {name: variability * abs(getattr(device, name)) for name in names}
+    sigma |= dict.fromkeys(positive, float(np.sqrt(np.log1p(variability**2))))
+    return Population(sigma=sigma, logarithmic=positive)
 
 
 def trial(
@@ -64,17 +78,23 @@ def trial(
     weights = context.rng(WEIGHTS).uniform(-FIRST_WEIGHTS, FIRST_WEIGHTS, (runs, side**2, len(MOVES)))
     gamma, alpha, rate = np.repeat(conditions, runs, axis=0).T
     synapses = ThermalSynapses(
-        np.tile(weights, (count, 1, 1)),
+        np.tile(weights, (count, 1, 1)).astype(np.float32),
         device,
         decay=gamma,
         alpha=alpha,
         states=None if settings.bits is None else 2**settings.bits,
-        device_spread=variability,
+        device_spread=device_spread(device, variability),
         cycle_spread=variability,
         seed=int(context.rng(CELLS).integers(2**32)),
     )
-    rules = Rules(settings.max_steps or 4 * side, settings.step_penalty, settings.leak, settings.chi)
-    agents = Agents(Mazes(side, np.tile(mazes.squares, (count, 1))), synapses, rules, context.rng(TIES))
+    rules = Rules(settings.step_limit, settings.step_penalty, settings.leak, settings.chi)
+    agents = Agents(
+        Mazes(side, np.tile(mazes.squares, (count, 1))),
+        synapses,
+        RowReader(synapses, gamma, alpha),
+        rules,
+        context.rng(TIES),
+    )
     starts = np.tile(mazes.starts(settings.episode_limit, context.rng(STARTS)), count)
     episodes, reached = agents.train(starts, rate, progress)
     return Trial(agents, episodes.reshape(count, runs), reached.reshape(count, runs))
