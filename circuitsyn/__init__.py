@@ -19,6 +19,7 @@ _PUBLIC = {
     "devices.yflash": ("YFlash",),
     "errors": ("CircuitsynError", "InputError", "SimulationError"),
     "fitting": ("fit",),
+    "learning": ("learn",),
     "spice.subcircuit": ("subcircuit",),
 }
 __all__ = sorted(name for names in _PUBLIC.values() for name in names)

@@ -31,7 +31,7 @@ class Record(BaseModel):
 def check_version(found: object, newest: int) -> None:
     """Refuse a stored file whose format version this release does not know."""
     if type(found) is not int or found < 1:
-        raise InputError(f"version must be a whole number from 1 to {newest}, not {found!r}.")
+        raise InputError(f"version must be a whole number, such as {newest}, not {found!r:.60}.")
     if found > newest:
         raise InputError(f"format version {found} is newer than this release reads. Upgrade circuitsyn.")
 

@@ -1,5 +1,6 @@
 """The `circuitsyn` program: finds the commands and turns errors into messages."""
 
+import io
 import json
 import pkgutil
 import sys
@@ -46,6 +47,8 @@ def _program(
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # µ and × must not end a run on an ASCII terminal
     try:
         app(arguments, prog_name="circuitsyn")
     except CircuitsynError as error:

@@ -23,6 +23,7 @@ MAX_EDGES_PER_RUN = 1e12
 LONGEST_UNPACED = 2e3
 LONGEST_UNPACED_PULSE = 1.0
 PACE = np.geomspace(1e-4, 1, 32)[:-1]
+MOST_CELLS_PRINTED = 256
 CHECK = "if $sim_status = 1\n  quit 1\nend\n"
 
 
@@ -191,7 +192,7 @@ def schedule_deck(
         + fold(f"Vstep step 0 {_pwl(_clock(phases, times, paced))}")
         + "\n"
     )
-    nodes = probed_nodes(network)
+    nodes = probed_nodes(network) if raw or np.prod(network.shape) <= MOST_CELLS_PRINTED else []
     probes = {f"v({layout.node(node, i, j)})": None for i, j in np.ndindex(network.shape) for node in nodes}
     yield from _save(["v(step)", *(f"i(v{terminal}_{k})" for terminal, k in layout.lines()), *probes])
     yield f".options method=gear trtol={1e40 if paced else 7:g} minbreak={shortest / 100:.3g}\n"
