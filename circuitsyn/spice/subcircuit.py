@@ -14,7 +14,7 @@ from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card
 from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, VOLTAGES, Expr, split
 from circuitsyn.errors import InputError
-from circuitsyn.spice.printer import SpicePrinter, comment, fold, function_lines, number
+from circuitsyn.spice.printer import FUNCTIONS, SpicePrinter, comment, fold, function_lines, number
 
 # Small, so that rounding in a state's current stays far under abstol.
 STATE_CAPACITANCE = 1e-12
@@ -23,6 +23,33 @@ RUNNING = "running"
 RUNNING_SOURCE = "DC 0 EXP(0 1 1e-30 1e-30 1e30 1)"
 # What an array tells a cell: the value in a lone cell, and the meaning.
 ARRAY_INPUTS = {GAIN: (1.0, "speed of writing, 0 for a stuck cell"), NEIGHBOURS: (0.0, "crosstalk received")}
+# ngspice would put its own constant or function in the place of a parameter so named.
+RESERVED = {
+    "e",
+    "pi",
+    "time",
+    "temper",
+    "hertz",
+    "limit",
+    "min",
+    "max",
+    "abs",
+    "ln",
+    "log",
+    "pow",
+    *FUNCTIONS,
+}
+
+
+def _refuse_clashes(device: Device, parameters: Sequence[str]) -> None:
+    taken = set(RESERVED)
+    for name in parameters:
+        if name.lower() in taken:
+            raise InputError(
+                f'{device.name}: ngspice, which ignores case, already has a use for the name "{name}". '
+                "Rename the parameter."
+            )
+        taken.add(name.lower())
 
 
 def checked_name(what: str, name: object) -> str:
@@ -98,12 +125,13 @@ def subcircuit(
         raise InputError(f"a {device.name} cell has no access transistor to replace. Leave out transistor.")
     elements = [element for element in elements if element not in replaced]
     used = _symbols(elements)
-    defaults = {key: value for key, value in device if PARAMETERS[key] in used}
-    defaults |= {f"initial_{key}": value for key, value in device.default_state().items()}
-    defaults |= {split(s)[1]: value for s, (value, _) in ARRAY_INPUTS.items() if s in used - set(ports)}
+    defaults = [(key, value) for key, value in device if PARAMETERS[key] in used]
+    defaults += [(f"initial_{key}", value) for key, value in device.default_state().items()]
+    defaults += [(split(s)[1], value) for s, (value, _) in ARRAY_INPUTS.items() if s in used - set(ports)]
+    _refuse_clashes(device, [key for key, _ in defaults])
     nodes = [*device.terminals(), *(split(port)[1] for port in ports)]
     cell = SubCircuit(checked_name("the name", name or subcircuit_name(device)), *nodes)
-    cell.parameters.update({key: number(value) for key, value in defaults.items()})
+    cell.parameters.update({key: number(value) for key, value in defaults})
     cell.raw_spice = "\n".join(function_lines(_expressions(elements))) + "\n"
     cell.raw_spice += "".join(map(transistor.line, replaced)) if transistor else ""
     show = SpicePrinter({port: f"V({split(port)[1]})" for port in ports}).doprint

@@ -18,7 +18,7 @@ def overdrive(volts, threshold, reference):
 @law
 def window(done, shape):
     """Speed against the share of the way that is done. It falls to 0 over the last 1 %."""
-    return (sympy.Max(done, 0) + 0.01) ** shape * sympy.Min(100 * (1 - done), 1)
+    return sympy.exp(shape * done) * sympy.Min(100 * (1 - done), 1)
 
 
 class ThresholdMemristor(Device):
@@ -27,10 +27,10 @@ class ThresholdMemristor(Device):
 
     g_min: float = parameter(1.6e-3, "S", "lowest conductance", gt=0)
     g_max: float = parameter(2.5e-3, "S", "highest conductance", gt=0)
-    set_speed: float = parameter(8e3, "1/s", "speed of a SET pulse near g_max", "fitted", gt=0)
-    set_shape: float = parameter(0.45, "1", "exponent of the SET window", "fitted")
-    reset_speed: float = parameter(6e3, "1/s", "speed of a RESET pulse near g_min", "fitted", gt=0)
-    reset_shape: float = parameter(0.1, "1", "exponent of the RESET window", "fitted")
+    set_speed: float = parameter(2615.0, "1/s", "speed of a SET pulse at g_min", "fitted", gt=0)
+    set_shape: float = parameter(1.428, "1", "e-folds of SET speed over the range", "fitted")
+    reset_speed: float = parameter(6327.0, "1/s", "speed of a RESET pulse at g_max", "fitted", gt=0)
+    reset_shape: float = parameter(-0.049, "1", "e-folds of RESET speed over the range", "fitted")
     threshold: float = parameter(0.6, "V", "no switching under this voltage", gt=0)
     pulse_voltage: float = parameter(1.0, "V", "amplitude of the reference pulses", gt=0)
     pulse_width: float = parameter(1e-6, "s", "width of the reference pulses", gt=0)

@@ -20,7 +20,7 @@ PRESETS = [f"{name}:{preset}" for name, kind in BUILT_IN.items() for preset in k
 
 
 @pytest.mark.parametrize("source", [*PRESETS, "fits/yflash-pulses.json", "fits/fn-decay.json", "memristor"])
-def test_a_read_and_a_pulse_train_agree_with_ngspice(bench, root, source, record_property):
+def test_a_read_and_a_pulse_train_agree_with_ngspice(bench, root, source):
     if source == "memristor":
         cell = device = runpy.run_path(root / "examples/threshold_memristor/threshold_memristor.py")[
             "ThresholdMemristor"
@@ -48,7 +48,7 @@ def test_a_read_and_a_pulse_train_agree_with_ngspice(bench, root, source, record
     assert bool(tracked) == bool(device.operations())
     for name, (values, _) in tracked.items():
         found, wanted = (v.ravel() - v.ravel()[0] for v in (device.tracked(states)[name][0], values))
-        record_property(name, relative_error(found, wanted))
+        print(f"{source}, {name}: {relative_error(found, wanted):.3%}")
         assert np.abs(wanted).max() > 0
         assert relative_error(found, wanted) < 0.01, name
 
