@@ -179,7 +179,7 @@ class Crossbar:
 
     def analogue(self) -> Self:
         """The same array without its DAC, ADC and read noise."""
-        other = self._copy()
+        other = self._in_state(self._network.state)
         other._periphery = Periphery(self.differential)
         return other
 
@@ -256,10 +256,7 @@ class Crossbar:
         """Play a schedule. `progress` is called with the steps done and their total."""
         actions = expand(schedule, self._network, self._periphery)
         record = play(self._network, actions, engine, self._draws, history, progress)
-        after = self._copy()
-        after._network = replace(
-            self._network, state={name: s[-1].copy() for name, s in record.states.items()}
-        )
+        after = self._in_state({name: values[-1].copy() for name, values in record.states.items()})
         after._draws = replace(self._draws, steps_done=self._draws.steps_done + len(actions))
 
         noise, sensed = self._draws.generator("schedule", self._draws.steps_done), []
@@ -303,8 +300,9 @@ class Crossbar:
             raise InputError("voltages is empty. Give at least one input vector.")
         return decks.read_deck(network, read_lines(network, voltages, None, None), title)
 
-    def _copy(self) -> Self:
+    def _in_state(self, state: Mapping[str, Array]) -> Self:
         other = copy.copy(self)
+        other._network = replace(self._network, state=state)
         for cached in ("_fast", "_noise"):
             vars(other).pop(cached, None)
         return other

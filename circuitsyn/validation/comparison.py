@@ -16,6 +16,7 @@ ENERGY_TOLERANCE = 0.01
 # ngspice resolves about 1e-6 of a state. A change is measured against at least this share of it.
 RESOLVED_CHANGE = 1e-5
 MAX_READS = 8
+MOST_CELLS_FOR_READ_ENERGY = 256  # energy takes a transient run, far slower than a read
 
 
 @dataclass(frozen=True)
@@ -88,17 +89,18 @@ def compare_reads(
 def compare(
     name: str, array: Crossbar, schedule: Sequence[Step], model: Crossbar | None = None
 ) -> Comparison:
-    """Compare a schedule's reads at the starting state, its changes of state, and its energy.
+    """Compare a schedule's changes of state and its energy, and its reads at the state where ngspice ends.
 
     `model` takes the array's place on the fast engine.
     """
     device, reads = array.device, [step for step in schedule if isinstance(step, Read)][:MAX_READS]
-    steady = compare_reads(name, array, reads or [Read()], model)
-    if all(isinstance(step, Read) for step in schedule) and array.shape[0] * array.shape[1] > 256:
-        return steady
-    fast, spice = (model or array).run(schedule), array.run(schedule, "ngspice")
+    writes, reads = not all(isinstance(step, Read) for step in schedule), reads or [Read()]
+    if not writes and array.shape[0] * array.shape[1] > MOST_CELLS_FOR_READ_ENERGY:
+        return compare_reads(name, array, reads, model)
+    model = model or array
+    fast, spice = model.run(schedule), array.run(schedule, "ngspice")
+    steady = compare_reads(name, spice.array, reads, model._in_state(spice.array.state))
     cases, overlays = list(steady.cases), list(steady.overlays)
-    writes = not all(isinstance(step, Read) for step in schedule)
     tracked = device.tracked(fast.states) if writes else {}
     for quantity, (values, unit) in tracked.items():
         reference = device.tracked(spice.states)[quantity][0]
