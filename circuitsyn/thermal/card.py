@@ -9,6 +9,7 @@ from circuitsyn.errors import InputError
 
 SOLVED = ("heater_resistance", "thermal_resistance", "thermal_time", "crosstalk_side", "crosstalk_diagonal")
 HEAT_WIDTH, LONGEST_PULSE = 0.1, 0.01  # of the time constant, as in the projected preset
+STRONG_CROSSTALK, POOR_LUMP = 0.25, 0.15
 DIGITS = 5
 
 
@@ -34,6 +35,28 @@ def thermal_card(figures: Mapping[str, float], source: Mapping[str, Any], base: 
     return card.with_values(_rounded(drive), "illustrative").replace(
         source={"command": "thermal", **source, "figures": figures, "base": base.source}
     )
+
+
+def card_warnings(card: Card, base: Card) -> list[str]:
+    """Where the card asks more of the lumped model or of the ReRAM than is known to hold."""
+    figures, warnings = card.source["figures"], []
+    before, after = (dict(one.to_device())["pulse_width"] for one in (base, card))
+    if after < before:
+        warnings.append(
+            f"the write pulse is cut from {before:.3g} s to {after:.3g} s, so that it ends before the cell "
+            "cools. The card assumes that it still does what the longer one did."
+        )
+    if figures["crosstalk_side"] > STRONG_CROSSTALK:
+        warnings.append(
+            f"a side neighbour gets {figures['crosstalk_side']:.0%} of a cell's steady rise, so cells hardly "
+            "keep separate eligibilities, and heat reaches past the eight neighbours that the card has. "
+            "A wider pitch lowers it."
+        )
+    if figures["lumped_error"] > POOR_LUMP:
+        warnings.append(
+            f"one RC misses the ReRAM's step response by up to {figures['lumped_error']:.0%} of its height."
+        )
+    return warnings
 
 
 def _heating(p: Mapping[str, float]) -> float:

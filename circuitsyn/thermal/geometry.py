@@ -1,10 +1,10 @@
 """The sizes and materials of the array (Pande et al., section 7.4 and table 2)."""
 
-from collections.abc import Mapping
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from circuitsyn.arrays import checks
 from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.records import Number, Record
 
@@ -63,25 +63,30 @@ class Geometry(Record):
         return self
 
     @classmethod
-    def named(cls, name: str = "baseline", feature_size: float = 60e-9, pitch: float | None = None) -> Self:
-        """The baseline or the improved geometry. The pitch is two feature sizes unless it is given."""
-        if name not in ELECTRODES:
-            raise unknown("geometry", name, ELECTRODES)
-        _check_length("feature_size", feature_size)
-        outer, shared = (share * feature_size for share in ELECTRODES[name])
-        return cls(
-            name=name,
-            feature_size=feature_size,
-            pitch=2 * feature_size if pitch is None else pitch,
-            bottom_thickness=outer,
-            shared_thickness=shared,
-            top_thickness=outer,
-        )
+    def named(cls, geometry: str = "baseline", /, **values: float) -> Self:
+        """The baseline or the improved geometry, with any `values` of `units` changed.
+
+        The pitch and the electrodes' thicknesses follow the feature size unless they are given.
+        """
+        if geometry not in ELECTRODES:
+            raise unknown("geometry", geometry, ELECTRODES)
+        fields: dict[str, Any] = dict(cls())
+        size = checks.number("feature_size", values.get("feature_size", fields["feature_size"]), -1e15)
+        outer, shared = (share * size for share in ELECTRODES[geometry])
+        fields |= {"name": geometry, "pitch": 2 * size}
+        fields |= {"bottom_thickness": outer, "shared_thickness": shared, "top_thickness": outer}
+        for key, value in values.items():
+            if key not in cls.units():
+                raise unknown("value", key, cls.units())
+            name, _, part = key.partition(".")
+            with located(name):
+                fields[name] = fields[name].replace(**{part: value}) if part else value
+        return cls(**fields)
 
     @classmethod
     def units(cls) -> dict[str, str]:
-        """The unit of every value that `with_values` can set."""
-        units = {}
+        """The unit of every value, by name. A material's are named like `electrode.density`."""
+        units: dict[str, str] = {}
         for name, field in cls.model_fields.items():
             parts = Material.model_fields if field.annotation is Material else {"": field}
             for part, inner in parts.items():
@@ -91,17 +96,6 @@ class Geometry(Record):
 
     def lengths(self) -> dict[str, float]:
         return {name: getattr(self, name) for name, unit in self.units().items() if unit == "m"}
-
-    def with_values(self, values: Mapping[str, float]) -> Self:
-        """A copy with values changed. A material's are named like `electrode.density`."""
-        changed = dict(self)
-        for key, value in values.items():
-            if key not in self.units():
-                raise unknown("value", key, self.units())
-            name, _, part = key.partition(".")
-            with located(name):
-                changed[name] = changed[name].replace(**{part: value}) if part else value
-        return type(self)(**changed)
 
 
 def _check_length(name: str, length: float) -> None:

@@ -22,6 +22,7 @@ FIGURES = {
     "thermal_resistance": ("K/W", "steady rise of the ReRAM for each heater watt"),
     "thermal_time": ("s", "mean delay of the ReRAM's rise"),
     "slowest_time": ("s", "time constant of the last of the cooling"),
+    "lumped_error": ("1", "largest miss of that one RC on the step response, over the steady rise"),
     "crosstalk_side": ("1", "steady rise of a side neighbour over the heated ReRAM's: mean of the next two"),
     "crosstalk_row": ("1", "the same along the shared electrode"),
     "crosstalk_column": ("1", "the same along the top and bottom electrodes"),
@@ -63,18 +64,14 @@ class Solution:
             "slowest_time": self.flow.times.max(),
             "self_coupling": pulsed["reram"] / pulsed["heater"],
         }
+        spans = np.geomspace(0.01, 20, 400)
+        response = self.rise("reram", spans * figures["thermal_time"]) / steady["reram"]
+        figures["lumped_error"] = np.abs(response + np.expm1(-spans)).max()
         for kind, rises, reference in (("crosstalk", steady, "reram"), ("coupling", pulsed, "heater")):
             rises["side"] = (rises["row"] + rises["column"]) / 2
             for place in ("side", "row", "column", "diagonal"):
                 figures[f"{kind}_{place}"] = max(rises[place] / rises[reference], 0.0)
         return {name: float(figures[name]) for name in FIGURES}
-
-    def lumped_error(self) -> float:
-        """How far the card's one RC is from the ReRAM's step response after a tenth of its time constant."""
-        figures = self.figures()
-        times = np.geomspace(0.1, 20, 200)
-        field = self.rise("reram", times * figures["thermal_time"]) / figures["thermal_resistance"]
-        return float(np.abs(field + np.expm1(-times)).max())
 
     def card(self, base: Card | None = None) -> Card:
         """`base`, by default the projected preset, with these thermal values and a drive to suit them."""
@@ -90,7 +87,6 @@ class Solution:
 def solve(geometry: Geometry, *, pulse: float = PAPER_PULSE, refinement: float = 1.0) -> Solution:
     """Couplings are taken at the end of a `pulse`, in seconds. `refinement` divides every cell's size."""
     pulse = checks.number("pulse", pulse, 1e-10, 1e3)
-    refinement = checks.number("refinement", refinement, 0.25, 4)
     stack = Stack(geometry)
     mesh = stack.mesh(refinement)
     watts, current = joule_heat(mesh, *stack.heater_circuit(mesh))

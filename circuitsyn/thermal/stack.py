@@ -5,6 +5,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from circuitsyn.arrays import checks
 from circuitsyn.devices.laws import Array
 from circuitsyn.thermal.geometry import Geometry, Material
 from circuitsyn.thermal.mesh import Mesh, Span, graded_axis
@@ -54,6 +55,7 @@ class Stack:
     def mesh(self, refinement: float) -> Mesh:
         """Finest at the ends of the heated rod, where the heat spreads from, then at the lines' edges."""
         g, layers = self.geometry, self.layers
+        refinement = checks.number("refinement", refinement, 0.25, 8)
         fine = min(g.rod_radius, g.filament_radius, g.heater_thickness / 4) / 4
         edge = min(g.feature_size, g.pitch - g.feature_size) / 16
         plane = [(0.0, 2 * fine), (1.5 * g.pitch, g.pitch / 6)]
