@@ -8,6 +8,8 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
 from circuitsyn.learning.synapses.protocol import Energy
 
+NOT_FINITE = "change holds a value that is not finite. Lower the learning rate."
+
 
 def as_inputs(inputs: ArrayLike, shape: tuple[int, int]) -> Array:
     """`inputs` as an array (..., rows)."""
@@ -22,6 +24,13 @@ def as_change(change: ArrayLike, shape: tuple[int, int]) -> Array:
     given = np.asarray(change)
     if given.shape != shape or given.dtype.kind not in "fiub":
         raise InputError(f"change has shape {given.shape}. Give numbers of shape {shape}.")
+    return given
+
+
+def finite_change(change: ArrayLike, shape: tuple[int, int]) -> Array:
+    given = as_change(change, shape)
+    if not np.isfinite(given).all():
+        raise InputError(NOT_FINITE)
     return given
 
 
@@ -49,7 +58,7 @@ class IdealSynapses:
         return as_inputs(inputs, self.shape) @ self._weights
 
     def update(self, change: ArrayLike) -> None:
-        self._weights += as_change(change, self.shape)
+        self._weights += finite_change(change, self.shape)
         self._clip()
 
     def _clip(self) -> None:

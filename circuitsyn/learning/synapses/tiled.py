@@ -18,7 +18,7 @@ from circuitsyn.learning.synapses import tiles
 from circuitsyn.learning.synapses.cells import Cells, Index
 from circuitsyn.learning.synapses.controller import Controller
 from circuitsyn.learning.synapses.hardware import Hardware
-from circuitsyn.learning.synapses.ideal import as_change, as_inputs
+from circuitsyn.learning.synapses.ideal import NOT_FINITE, as_change, as_inputs
 from circuitsyn.learning.synapses.protocol import Energy
 from circuitsyn.learning.synapses.writing import is_signed, usual_input_voltage, write_operations
 
@@ -163,22 +163,23 @@ class TiledSynapses:
         self._read_energy += float(
             len(x) * constant.sum() + x.sum(axis=0) @ first + np.einsum("ni,ni->i", x, x) @ second
         )
-        linear = self._linear
+        linear, square = self._linear, self._square
         if hardware.wire_resistance:
             if self._losses is None or self._updates_unsolved >= hardware.wire_interval:
                 self.solve_wires()
-            linear = linear + self._losses
+            linear, square = np.stack([linear, square]) + self._losses
         two_step = not self.device.equations().reads_linearly
         noise = hardware.read_noise * np.sqrt(len(self._signs) * (1 + two_step)) / self._volts / self._siemens
-        square = self._square if two_step else None
-        outputs = peak * tiles.sensed(x, linear, square, hardware, self.limit, noise, self._noise)
+        outputs = peak * tiles.sensed(
+            x, linear, square if two_step else None, hardware, self.limit, noise, self._noise
+        )
         return outputs.reshape(*given.shape[:-1], self.shape[1])
 
     def solve_wires(self) -> None:
         """Find the wires' effect on the cells as they are now, whatever `wire_interval` says."""
         if self.hardware.wire_resistance and (self._losses is None or self._updates_unsolved):
             losses = tiles.wire_losses(self._controller, self._physical, self.hardware, self._volts)
-            paired = losses.reshape(*self.shape, -1) @ self._signs / self._siemens
+            paired = losses.reshape(2, *self.shape, -1) @ self._signs / self._siemens
             self._losses, self._updates_unsolved = paired.astype(self._linear.dtype), 0
 
     def program(self, weights: ArrayLike) -> None:
@@ -197,7 +198,7 @@ class TiledSynapses:
         wanted = pending[due].astype(float)
         pending[due] = 0
         if not np.isfinite(wanted).all():
-            raise InputError("change holds a value that is not finite. Lower the learning rate.")
+            raise InputError(NOT_FINITE)
         now = self._linear.reshape(-1)[due]
         room = self.limit - np.sign(wanted) * now
         size = np.minimum(np.abs(wanted), room)

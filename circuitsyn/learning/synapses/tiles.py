@@ -36,9 +36,13 @@ def check_input_voltage(device: Device, ends: tuple[float, float], volts: float)
 
 
 def wire_losses(controller: Controller, shape: tuple[int, int], hardware: Hardware, volts: float) -> Array:
-    """What each cell's conductance gains by the wires of its tile, found by driving each row in turn."""
+    """(2, rows, columns): what the wires of its tile add to each cell's conductance and to its curvature.
+
+    Each row is driven in turn, and the two share the loss in proportion to their sizes.
+    """
     cells, device = controller.cells, controller.cells.device
-    losses = -(controller.conductance + controller.curvature).reshape(shape)
+    ideal = (controller.conductance + controller.curvature).reshape(shape)
+    losses = -ideal
     for rows in _blocks(shape[0], hardware.tile_rows):
         for columns in _blocks(shape[1], hardware.tile_columns):
             state, parameters = (
@@ -54,7 +58,8 @@ def wire_losses(controller: Controller, shape: tuple[int, int], hardware: Hardwa
             )
             two_step = not device.equations().reads_linearly
             losses[rows, columns] += tile.read(volts * np.eye(tile.shape[0]), small_signal=two_step) / volts
-    return losses
+    bent = np.divide(controller.curvature.reshape(shape), ideal, out=np.zeros(shape), where=ideal != 0)
+    return losses * np.stack([1 - bent, bent])
 
 
 def sensed(
