@@ -58,7 +58,7 @@ class Training:
         return 1 - self.errors[-1] / self.outputs.shape[1]
 
 
-def patterns() -> tuple[Array, Array]:
+def patterns() -> tuple[Array, np.ndarray]:
     """Inputs (30, 10) of ±1 and their classes: each letter and its nine one-pixel flips, then the bias."""
     letters = np.array([[1.0 if pixel == "1" else -1.0 for pixel in text] for text in LETTERS.values()])
     flips = np.vstack([np.ones(9), 1 - 2 * np.eye(9)])
@@ -107,7 +107,7 @@ def _draw(found: Training, ideal: Training) -> Figure:
 
 
 def _synapses(settings: Settings, context: Context) -> SteadySynapses:
-    device = context.device("yflash")
+    device = context.card_or("yflash").to_device()
     (low, high), paired = device.weight_range(), not is_signed(device)
     # Cells that can only be lowered one by one start near the top; others start around the middle.
     lowered_only = write_operations(device)[+1][1].whole_columns

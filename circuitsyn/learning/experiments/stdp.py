@@ -31,7 +31,7 @@ class Settings(Record):
 def fit_threshold(time: Array, vth: Array) -> tuple[float, float, float]:
     """alpha, tau and gamma of eq. 9 by least squares. For a given tau the other two are linear."""
 
-    def solved(log_tau: float) -> tuple[Array, float]:
+    def solved(log_tau: float) -> tuple[np.ndarray, float]:
         basis = np.column_stack([np.exp(-time / (time[-1] * np.exp(log_tau))), np.ones_like(time)])
         values = np.linalg.lstsq(basis, vth)[0]
         return values, float(np.sum((basis @ values - vth) ** 2))
@@ -61,7 +61,7 @@ def run(settings: Settings, context: Context) -> Findings:
                 f"the window holds {count} {name} pulse(s), and eq. 9 needs {LEAST_PULSES}. "
                 f"Raise span, or lower {name}_width in the card."
             )
-        time, weight = train.width * np.arange(count + 1), train.conductance[: count + 1]
+        time, weight = train.width * np.arange(count + 1.0), train.conductance[: count + 1]
         vth = threshold(device, {"charge": train.charge[: count + 1]})
         alpha, tau, gamma = fit_threshold(time, vth)
         ideal_vth = alpha * np.exp(-time / tau) + gamma

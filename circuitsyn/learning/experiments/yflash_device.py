@@ -133,7 +133,7 @@ def _writing(device: YFlash, engine: str, name: str, full: Train, axes: Any) -> 
     for share in SHARES:
         train = full if share == 1 else pulse_train(device, name, engine, share, full.pulses)
         axes.semilogy(1 / train.conductance, label=f"{share * amplitude:g} V")
-    ideal = np.linspace(*full.conductance[[0, -1]], full.pulses + 1)
+    ideal = np.linspace(full.conductance[0], full.conductance[-1], full.pulses + 1)
     axes.semilogy(1 / ideal, "k--", label="ideal: equal steps of G")
     axes.set(xlabel=f"pulses of {EngFormatter('s')(full.width)}", ylabel="dV/dI (Ω)", title=name)
     axes.legend(fontsize="x-small")
