@@ -1,5 +1,6 @@
 """The 1T-1H-1M cell of Pande et al.: a transistor, a heater, and a ReRAM that switches when warm."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, ClassVar
@@ -32,10 +33,11 @@ from circuitsyn.devices.laws import (
     law,
     square_law,
 )
-from circuitsyn.devices.program import PIECE, Program
+from circuitsyn.devices.program import Program
 from circuitsyn.errors import InputError
 
 MICROSIEMENS = 1e-6
+PIECE = 28_000  # cells; a larger temporary would be mapped afresh by the allocator each time
 
 
 @law
@@ -83,10 +85,16 @@ def _reference_change(operation: str) -> Function:
 
 @cache
 def _single_precision_change(operation: str) -> Callable[[Mapping[str, Any]], Array]:
-    """`_reference_change` without its cast to double precision, which costs a training step most of its time."""
+    """`_reference_change` without its cast to double precision, which would slow training."""
     program, change = Program(), [_reference_changes(PARAMETERS, STATES.start, STATES.rise)[operation]]
     lines, (result,) = program.source(change)
     names = [symbol.name for symbol in program.inputs(change)]
+    # Each temporary is dropped after its last use, so that few are in the cache at once.
+    last_use = {name: n for n, line in enumerate([*lines, result]) for name in re.findall(r"\bt\d+\b", line)}
+    lines = [
+        "; del ".join([line, *(name for name, last in last_use.items() if last == n)])
+        for n, line in enumerate(lines)
+    ]
     scope: dict[str, Any] = {"numpy": np}
     exec("\n    ".join([f"def run({', '.join(names)}):", *lines, f"return {result}"]), scope)
 

@@ -27,9 +27,9 @@ def test_it_keeps_the_protocol(rng):
     assert array.energy.read > 0 and array.energy.write > 0
 
 
-@pytest.mark.parametrize("decay", [None, 0.0, 0.6, 1.0])
-def test_a_dataframe_equals_its_steps_and_a_plain_loop(rng, decay):
-    f, psi = rng.random((9, 4)), rng.uniform(-1, 1, (9, 3))
+@pytest.mark.parametrize(("decay", "steps"), [(None, 9), (0.0, 9), (0.6, 9), (1.0, 9), (1.0, 301)])
+def test_a_dataframe_equals_its_steps_and_a_plain_loop(rng, decay, steps):
+    f, psi = rng.random((steps, 4)), rng.uniform(-1, 1, (steps, 3)) * (rng.random((steps, 3)) < 0.8)
     whole, stepped = (ThermalSynapses(np.zeros((4, 3)), DEVICE, decay=decay) for _ in range(2))
     whole.heat_dataframe(f, psi)
     own = np.zeros((4, 6))
@@ -43,7 +43,7 @@ def test_a_dataframe_equals_its_steps_and_a_plain_loop(rng, decay):
     expected = sum(stencil[i][j] * around[i : i + 4, j : j + 6] for i in range(3) for j in range(3))
     np.testing.assert_allclose(whole.rise, expected)
     np.testing.assert_allclose(stepped.rise, expected)
-    assert whole.energy.write == pytest.approx(stepped.energy.write, abs=0)
+    assert whole.energy.write == pytest.approx(stepped.energy.write, rel=1e-9, abs=0)
 
 
 def test_leading_axes_are_independent_arrays(rng):

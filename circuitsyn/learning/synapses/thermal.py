@@ -20,7 +20,7 @@ SWITCHING = tuple(f"{letter}_{operation}" for operation in ("set", "reset") for 
 # Around the middle of the range and at this share of t_span, eq. 27's SET change is nearly proportional
 # to the rise and nearly the same for both cells of a pair.
 WORKING_RISE = 0.3
-MAX_STATES = 4096
+MAX_STATES = {np.float32: 2**12, np.float64: 2**32}  # beyond these, rounding errors would pass for changes
 REFRESH_BAND = 0.1  # of the range, on either side of its middle
 REFRESH_PULSES = 10  # charged to each cell that a refresh rewrites
 
@@ -75,7 +75,8 @@ class ThermalSynapses:
         self.refreshes = 0
         self._decay = self._each("decay", self.drive.decay if decay is None else decay, 0, 1)
         self._alpha = self._each("alpha", device.alpha if alpha is None else alpha, -1, 1)
-        self._states = None if states is None else checks.whole("states", states, 2, MAX_STATES)
+        self._dtype = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
+        self._states = None if states is None else checks.whole("states", states, 2, MAX_STATES[self._dtype])
         self._cycle_spread = checks.number("cycle_spread", cycle_spread, 0, 3)
         self._refresh = checks.flag("refresh", refresh)
         self._refresh_error = checks.number("refresh_error", refresh_error, 0, 1)
@@ -84,7 +85,6 @@ class ThermalSynapses:
         self._rng = np.random.default_rng(checks.whole("seed", seed))
 
         difference = np.clip(start * self._siemens, -self._span, self._span)
-        self._dtype = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
         cells = np.stack(self._pair_around(0.5, difference), axis=-1).reshape(*start.shape[:-1], -1)
         self._conductance = self._on_states(cells.astype(self._dtype))
         self._rise: Array | None = None  # None: all cells are cold

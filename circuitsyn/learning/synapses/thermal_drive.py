@@ -10,10 +10,12 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
 from circuitsyn.devices.inversion import invert
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.errors import InputError
 
 GATE_LEVEL = 0.5  # an open gate is at eq. 22's voltage for this f
 
@@ -56,7 +58,7 @@ class HeaterDrive:
         """Seconds of open gate that give the share `f` of a whole window's rise."""
         with np.errstate(divide="ignore"):
             time = -self.device.thermal_time * np.log1p(-self._filling * np.asarray(f))
-        return np.minimum(time, self.device.heat_width)
+        return time.clip(0, self.device.heat_width)
 
     def supply(self, psi: ArrayLike) -> Array:
         """Volts that put the share `psi` of the full power into an open heater."""
@@ -77,3 +79,20 @@ class HeaterDrive:
     @property
     def _filling(self) -> float:
         return float(-np.expm1(-self.device.heat_width / self.device.thermal_time))
+
+
+def with_set_strength(device: ThermalReRAM, strength: float) -> ThermalReRAM:
+    """The same cell, described by the SET pulse whose amplitude makes it `strength` times as effective."""
+    warm = device.default_state() | {"rise": device.t_span + max(device.t_zero - device.t_ambient, 0)}
+
+    def speed(volts: float) -> float:
+        return float(device.rates({"top": volts}, warm)["conductance"])
+
+    wanted, highest = strength * speed(device.set_voltage), 2 * device.set_voltage
+    if not 0 < wanted < speed(highest):
+        raise InputError(
+            f"no SET pulse up to {highest:g} V is {strength:.3g} times as strong as the reference one. "
+            "Lower the learning rate, or give a cell that its heater warms more."
+        )
+    volts = brentq(lambda volts: speed(volts) / wanted - 1, 0, highest)
+    return device.replace(set_voltage=float(volts), a_set=device.a_set * strength)

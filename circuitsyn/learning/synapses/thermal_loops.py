@@ -1,4 +1,4 @@
-"""The passes over all cells that NumPy would make with strides or many temporaries. Each keeps its precision."""
+"""Passes over all cells that NumPy would make with strides or temporaries. Each keeps its precision."""
 
 import numba
 import numpy as np

@@ -1,0 +1,1 @@
+"""Speech corpora, and a recurrent spiking network that learns them by e-prop."""

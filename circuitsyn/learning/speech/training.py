@@ -1,0 +1,105 @@
+"""Training a learner on a corpus, with checkpoints from which a run goes on to the same result."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from circuitsyn import __version__
+from circuitsyn.arrays import checks
+from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.errors import InputError
+from circuitsyn.learning.experiment import Context
+from circuitsyn.learning.speech.checkpoints import read_checkpoint, write_checkpoint
+from circuitsyn.learning.speech.corpus import Corpus, with_noise
+from circuitsyn.learning.speech.hidden import Frozen, Ideal, Thermal
+from circuitsyn.learning.speech.learner import Learner, Score, first_weights
+from circuitsyn.learning.speech.settings import CellSettings, NetworkSettings, Settings
+
+DEFAULT_DEVICE = "thermal-reram:pande-eprop"
+Kind = Literal["thermal", "ideal", "frozen"]
+WEIGHTS, ORDER, NOISE, CELLS = range(4)  # random streams
+
+
+@dataclass(eq=False)
+class Training:
+    """`curve` has the test score after each epoch. Of `done` dataframes, `resumed` were stored."""
+
+    learner: Learner
+    curve: list[Score] = field(default_factory=list)
+    done: int = 0
+    resumed: int = 0
+    checkpoint: Path | None = None
+
+
+def new_learner(
+    kind: Kind, corpus: Corpus, device: ThermalReRAM, settings: CellSettings, context: Context
+) -> Learner:
+    """Every kind starts from the same weights."""
+    rows = corpus.train[0].features.shape[1]
+    weights, readout = first_weights(rows, settings.neurons, len(corpus.classes), context.rng(WEIGHTS))
+    hidden: Frozen
+    if kind == "thermal":
+        hidden = Thermal(weights, device, settings, int(context.rng(CELLS).integers(2**63)))
+    else:
+        hidden = Ideal(weights, settings.rate) if kind == "ideal" else Frozen(weights)
+    return Learner(hidden, readout, settings)
+
+
+def _identity(kind: Kind, corpus: Corpus, device: ThermalReRAM, settings: Settings, seed: int) -> str:
+    """A digest of all that the result depends on."""
+    names = (CellSettings if kind == "thermal" else NetworkSettings).model_fields
+    cells = dict(device) if kind == "thermal" else {}
+    facts = [__version__, seed, corpus.fingerprint, settings.model_dump(include=set(names)), cells]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _resume(training: Training, path: Path, identity: str, each: int, epochs: int) -> None:
+    try:
+        state = read_checkpoint(path)
+        if state["identity"] != identity:
+            raise InputError("it is of another run.")
+        training.learner.restore(state)
+        training.done = training.resumed = checks.whole("done", state["done"], 1, each * epochs)
+        training.curve = [Score(*map(float, score)) for score in state["curve"]]
+        if len(training.curve) != training.done // each:
+            raise InputError("it is damaged.")
+    except (KeyError, TypeError, ValueError) as error:
+        reason = error if isinstance(error, InputError) else "it is damaged."
+        raise InputError(f"{path}: {reason} Delete it, or add --set resume=false.") from None
+
+
+def train(
+    kind: Kind,
+    corpus: Corpus,
+    device: ThermalReRAM,
+    settings: Settings,
+    context: Context,
+    progress: Callable[[int], None],
+) -> Training:
+    """`corpus` is coded. The error's scale falls in a straight line to 0 over the run."""
+    training = Training(new_learner(kind, corpus, device, settings, context))
+    learner, each = training.learner, len(corpus.train)
+    if context.out is not None:
+        identity = _identity(kind, corpus, device, settings, context.seed)
+        training.checkpoint = context.out / "checkpoints" / f"{kind}-{identity}.npz"
+        if settings.resume and training.checkpoint.exists():
+            _resume(training, training.checkpoint, identity, each, settings.epochs)
+    total = each * settings.epochs
+    for epoch in range(training.done // each, settings.epochs):
+        for index in context.rng(ORDER, epoch).permutation(each)[training.done % each :]:
+            utterance = corpus.train[index]
+            inputs = with_noise(utterance.features, settings.input_noise, context.rng(NOISE, training.done))
+            learner.learn(inputs, utterance.labels, 1 - training.done / total)
+            training.done += 1
+            if training.done % each == 0:
+                training.curve.append(learner.score(corpus.test))
+            if training.checkpoint and (
+                training.done % settings.checkpoint_every == 0 or training.done == total
+            ):
+                place = {"identity": identity, "done": training.done, "curve": training.curve}
+                write_checkpoint(training.checkpoint, learner.snapshot() | place)
+            progress(training.done)
+    return training

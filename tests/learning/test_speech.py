@@ -1,0 +1,198 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.special import log_softmax
+
+from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.errors import InputError
+from circuitsyn.learning import Context, learn
+from circuitsyn.learning.speech.checkpoints import read_checkpoint
+from circuitsyn.learning.speech.hidden import Ideal, Thermal
+from circuitsyn.learning.speech.learner import Learner, first_weights
+from circuitsyn.learning.speech.recordings import load_recordings
+from circuitsyn.learning.speech.settings import Settings
+from circuitsyn.learning.speech.synthetic import synthetic_words
+from circuitsyn.learning.speech.training import new_learner, train
+from circuitsyn.learning.synapses.thermal_drive import HeaterDrive
+from circuitsyn.validation import dataframe
+
+DEVICE = ThermalReRAM.preset("pande-eprop")
+WORDS = synthetic_words(24, 12).coded()
+
+
+@pytest.fixture(scope="module")
+def digits(data):
+    """Takes 0 and 5 to 9 of every digit and speaker."""
+    folder = data / "spoken-digits"
+    return load_recordings(folder, sorted(folder.glob("*_[056789].wav"))).coded()
+
+
+def cut_loss(weights, readout, inputs, labels, leak, base=None):
+    """Eqs. 9 to 11 and the cross-entropy, written out plainly.
+
+    Given the voltages `base` of a first run, every spike that a neuron receives, or is reset by, stays as it
+    was, and the spikes at the readout move along the pseudo-derivative. E-prop is this loss's gradient.
+    """
+    voltage = spikes = np.zeros(weights.shape[1])
+    loss, voltages = 0.0, []
+    for t, (row, label) in enumerate(zip(inputs, labels, strict=True)):
+        voltage = leak * (voltage - 0.615 * spikes) + np.concatenate([row, spikes]) @ weights
+        voltages.append(voltage)
+        was = voltage if base is None else base[t]
+        spikes = 1.0 * (was >= 0.615)
+        soft = spikes + 0.3 / 0.615 * np.maximum(0, 1 - np.abs(was / 0.615 - 1)) * (voltage - was)
+        loss -= log_softmax(soft @ readout)[label] if label >= 0 else 0
+    return loss, voltages
+
+
+def central_differences(loss, point):
+    steps = 1e-6 * np.eye(point.size).reshape(-1, *point.shape)
+    return np.reshape([(loss(point + step) - loss(point - step)) / 2e-6 for step in steps], point.shape)
+
+
+def test_the_update_is_the_gradient_found_by_finite_differences(monkeypatch):
+    monkeypatch.setattr("circuitsyn.learning.speech.learner.PIECE", 10)
+    rng, leak = np.random.default_rng(0), np.exp(-1 / 3)
+    inputs, labels = rng.random((25, 4), np.float32), rng.integers(-1, 3, 25)
+    weights, readout = first_weights(4, 6, 3, rng)
+    weights[:4] = np.abs(weights[:4]) / 5
+    start, out = weights.astype(float), readout.weights.astype(float)
+    settings = Settings(neurons=6, membrane_time=3.0, readout_time=0.0, readout_rate=1.0)
+    learner = Learner(Ideal(weights, 1.0), readout, settings)
+    learner.learn(inputs, labels)
+
+    base = cut_loss(start, out, inputs, labels, leak)[1]
+    hidden = central_differences(lambda w: cut_loss(w, out, inputs, labels, leak, base)[0], start)
+    output = central_differences(lambda w: cut_loss(start, w, inputs, labels, leak, base)[0], out)
+    assert (np.abs(hidden) > 1e-2).mean() > 0.8
+    np.testing.assert_allclose(learner.hidden.array.weights - start, -(1 - leak) * hidden, atol=1e-5)
+    np.testing.assert_allclose(readout.weights - out, -output, atol=1e-4)
+
+
+def changes(device, **settings):
+    found = []
+    for kind in ("thermal", "ideal"):
+        learner = new_learner(kind, WORDS, device, Settings(neurons=30, **settings), Context())
+        before = learner.hidden.array.weights.copy()
+        learner.learn(WORDS.train[0].features, WORDS.train[0].labels)
+        found.append((learner.hidden.array.weights - before).ravel())
+    return found
+
+
+def test_cells_that_keep_their_heat_make_the_ideal_update():
+    thermal, ideal = changes(DEVICE, thermal_time=1e-3, crosstalk=(0.0, 0.0))
+    assert np.corrcoef(thermal, ideal)[0, 1] > 0.99
+    assert thermal @ ideal / (ideal @ ideal) == pytest.approx(1, abs=0.15)
+    assert np.corrcoef(*changes(DEVICE, thermal_time=1e-8))[0, 1] < 0.7
+
+
+def test_a_dataframe_in_pieces_differs_only_by_alpha():
+    whole, pieces, warm = (
+        changes(DEVICE, alpha=a, warm_steps=n)[0] for a, n in ((0.0, 99), (0.0, 3), (0.01, 3))
+    )
+    np.testing.assert_allclose(pieces, whole, atol=1e-3 * np.abs(whole).max())
+    assert np.abs(warm - whole).max() > 0.1 * np.abs(whole).max()
+
+
+def test_memory_does_not_grow_with_the_length():
+    rng, peaks = np.random.default_rng(0), []
+    weights, readout = first_weights(78, 200, 61, rng)
+    learner = Learner(Thermal(weights, DEVICE, Settings(), 0), readout, Settings())
+    for steps in (10, 700, 2800):
+        inputs, labels = rng.random((steps, 78), np.float32), rng.integers(61, size=steps)
+        tracemalloc.start()
+        learner.learn(inputs, labels)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.1 * peaks[1]
+
+
+@pytest.mark.parametrize("kind", ["thermal", "ideal"])
+def test_an_interrupted_run_resumes_to_the_same_bits(tmp_path, kind):
+    settings = Settings(
+        neurons=12, epochs=3, checkpoint_every=7, states=256, cycle_spread=0.5, device_spread=0.1
+    )
+
+    def run(folder, stop_at=None, chosen=settings):
+        def progress(done):
+            if done == stop_at:
+                raise KeyboardInterrupt
+
+        return train(kind, WORDS, DEVICE, chosen, Context(out=tmp_path / folder), progress)
+
+    straight = run("straight")
+    with pytest.raises(KeyboardInterrupt):
+        run("broken", stop_at=38)
+    resumed = run("broken")
+    assert (straight.resumed, resumed.resumed) == (0, 35)
+    np.testing.assert_equal(read_checkpoint(resumed.checkpoint), read_checkpoint(straight.checkpoint))
+    assert run("broken", chosen=settings.replace(rate=0.011)).resumed == 0
+
+    resumed.checkpoint.write_bytes(resumed.checkpoint.read_bytes()[:500])
+    with pytest.raises(InputError, match="resume=false"):
+        run("broken")
+    assert run("broken", chosen=settings.replace(resume=False)).curve == straight.curve
+
+
+def test_thermal_hidden_learning_beats_the_frozen_control_on_real_speech(digits):
+    settings = Settings(neurons=30, epochs=4)
+    thermal, ideal, frozen = (
+        train(kind, digits, DEVICE, settings, Context(), lambda done: None).curve[-1].frame_accuracy
+        for kind in ("thermal", "ideal", "frozen")
+    )
+    assert ideal > frozen + 0.1
+    assert thermal > (ideal + frozen) / 2
+
+
+def test_the_command_writes_controls_and_a_sweep_with_a_cards_crosstalk(cli, tmp_path, root):
+    words = synthetic_words(60, 30)
+    everything = [*words.train, *words.test]
+    np.savez(
+        "words.npz",
+        features=np.vstack([u.features for u in everything]),
+        labels=np.hstack([u.labels for u in everything]),
+        lengths=[len(u.labels) for u in everything],
+    )
+    card = root / "models" / "thermal-baseline.json"
+    chosen = ["neurons=16", "epochs=2", "sweeps=crosstalk", f"cards={card}"]
+    outcome = cli(
+        "learn", "speech", "--data", "words.npz", "--out", "o", "--json", *(f"--set={c}" for c in chosen)
+    )
+    metrics = outcome.json["metrics"]
+    assert {"accuracy", "frame_accuracy", "ideal_accuracy", "frozen_accuracy"} <= metrics.keys()
+    (point,) = [point for point in metrics["sweeps"]["crosstalk"] if point["card"] == "thermal-baseline"]
+    assert f'"value": {point["value"]}' in card.read_text()
+    assert {"sweeps.png", "sweeps.csv", "training.png"} <= {path.name for path in (tmp_path / "o").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"device": "yflash"}, "needs thermal-reram"),
+        ({"test_speakers": "ann"}, "unknown speaker"),
+        ({"cards": "thermal-reram"}, "sweeps=crosstalk"),
+        ({"cards": "yflash", "sweeps": "crosstalk"}, "yflash cells"),
+        ({"crosstalk": "2,0"}, "crosstalk_side"),
+        ({"device": DEVICE.replace(t_zero=400.0)}, "t_zero"),
+        ({"device": DEVICE.replace(thermal_resistance=1e-6)}, "no SET pulse"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(InputError, match=message):
+        learn("speech", **options)
+
+
+def test_ngspice_agrees_on_a_synthetic_dataframe():
+    comparison = dataframe.eprop_dataframe()
+    assert [case for case in comparison.cases if not case.passed] == []
+    assert comparison.overlays[0].ngspice.max() > 10
+
+
+def test_ngspice_agrees_on_a_spoken_digit(digits):
+    assert [case for case in dataframe.replay(digits, DEVICE).cases if not case.passed] == []
+
+
+def test_the_replay_notices_a_model_that_forgets_to_cool(monkeypatch):
+    monkeypatch.setattr(HeaterDrive, "decay", 1.0)
+    assert not dataframe.eprop_dataframe().cases[0].passed
