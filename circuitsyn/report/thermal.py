@@ -49,7 +49,11 @@ def save_trends(trends: Trends, folder: Path) -> list[Path]:
             for n, size in enumerate(FEATURE_SIZES):
                 label = f"{geometry}, F = {size * NANO:g} nm"
                 panel.plot(np.multiply(PITCHES, size * NANO), values[n], style, color=f"C{n}", label=label)
-        panel.set(title=title, xlabel="pitch K (nm)", ylabel="rise over the heater's", ylim=(0, None))
+        panel.set(title=title, xlabel="pitch K (nm)", ylabel="rise over the heater's", xscale="log")
+        panel.set_yscale("linear" if name == "self_coupling" else "log")
+        pitches = np.unique(np.outer(PITCHES, FEATURE_SIZES)) * NANO
+        panel.set_xticks(pitches, [f"{pitch:g}" for pitch in pitches])
+        panel.set_xticks([], minor=True)
     axes[-1].legend(fontsize="small")
     return [save(figure, folder / "trends.png"), write_csv(folder / "trends.csv", *trends.table())]
 

@@ -14,6 +14,7 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, SimulationError
 
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 Span = tuple[float, float]
 
 GROWTH = 0.4  # a cell is larger than its mark's size by this share of its distance from the mark
@@ -78,7 +79,7 @@ class Mesh:
         with np.errstate(divide="ignore"):
             return self.widths[axis] ** 2 / (2 * conductivity * self.volumes)
 
-    def links(self, conductivity: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+    def links(self, conductivity: Array) -> Iterator[tuple[Indices, Indices, Array, Array]]:
         """For each axis: the flat indices of conducting cells that touch, and their half resistances."""
         index = np.arange(self.size).reshape(self.shape)
         for axis in range(3):

@@ -87,7 +87,7 @@ class Stack:
         Other cells' transistors are off and oxides insulate, so only these lines and their rod conduct.
         """
         top, shared = (
-            self.geometry.electrode_conductivity * mesh.inside(self.line(layer))
+            np.where(mesh.inside(self.line(layer)), self.geometry.electrode_conductivity, 0.0)
             for layer in ("top", "shared")
         )
         conductivity = top + shared + self.geometry.rod_conductivity * mesh.inside(self.rod())

@@ -110,5 +110,5 @@ class Agents:
         late = step + steps - walk.taken.sum(axis=0)[agent]
         f, psi = (np.zeros((agents, steps, size), np.float32) for size in self.synapses.shape)
         f[agent, late, walk.squares[step, agent]] = psi[agent, late, walk.actions[step, agent]] = 1
-        self.synapses.count_reads(f)
+        self.synapses.count_reads(f)  # type: ignore[arg-type]
         self.synapses.heat_dataframe(f, psi)
