@@ -182,8 +182,8 @@ def load_images(path: Path | None, rng: np.random.Generator, most_training: int 
         train, test = _split(train, TEST_SHARE, rng)
         train, validation = _split(train, VALIDATION_SHARE / (1 - TEST_SHARE), rng)
         how = f"The data hold one set of {len(parts[0][1]):,} images, so it is split by the seed"
-        if len(parts[0][1]) == 10_000 and path.suffix.lower() != ".npz":
-            how = "Only MNIST's 10,000 test images are given, not its training set, so they are split by the seed"
+        if parts[0][0].shape == (10_000, 784) and path.suffix.lower() != ".npz":
+            how = "Only the 10,000 test images are given, so they are split by the seed"
     if most_training is not None and most_training < len(train.y):
         train = _split(train, most_training / len(train.y), rng)[1]
     largest = max(float(train.x.max()), -float(train.x.min())) or 1.0

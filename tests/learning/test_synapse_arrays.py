@@ -180,7 +180,8 @@ def test_small_changes_are_summed_until_they_are_worth_a_pulse():
     array = TiledSynapses(cs.YFlash(), np.zeros((2, 2)), 1.0, levels=10)
     for _ in range(3):
         array.update(np.full((2, 2), 0.03))
-    assert (array.pulses, array.weights.any()) == (0, False)
+    assert array.pulses == 0
+    np.testing.assert_allclose(array.weights, 0, atol=1e-12)
     array.update(np.full((2, 2), 0.03))
     assert array.pulses == 4
     np.testing.assert_allclose(array.weights, 0.12, rtol=0.01)

@@ -98,19 +98,23 @@ def _pulse(
 
 
 @compiled
-def _read(laws: _Laws, states: Array, given: Array, index: Index, levels: Array) -> Array:
-    """The output current, and the power, of each cell with each of `levels` on its input."""
-    v, flow = np.zeros(len(laws.signs)), np.empty(laws.flow_size)
-    out = np.zeros((2, len(levels), len(index)))
-    for n, cell in enumerate(index):
-        x, own = states[cell], given[cell]
+def _read(
+    laws: _Laws, states: Array, given: Array, index: Index, levels: Array, mix: Array, out: Array
+) -> float:
+    v, flow, total = np.zeros(len(laws.signs)), np.empty(laws.flow_size), 0.0
+    for cell in index:
+        x, own, found = states[cell], given[cell], out[cell]
+        for m in range(len(found)):
+            found[m] = mix[m, -1]
         for k, level in enumerate(levels):
-            v[0] = level
+            v[0], current = level, 0.0
             call(laws.flow, 1, v, x, own, laws.shared, flow)
             for t in range(len(v)):
-                out[0, k, n] -= laws.signs[t] * flow[t]
-            out[1, k, n] = level * flow[0]
-    return out
+                current -= laws.signs[t] * flow[t]
+            for m in range(len(found)):
+                found[m] += mix[m, k] * current + mix[m, len(levels) + k] * level * flow[0]
+        total += found[-1]
+    return total
 
 
 def stored_energy(device: Device, voltages: Mapping[str, float]) -> float:
@@ -179,6 +183,9 @@ class Cells:
             )
         return energy + len(index) * self._stored[direction]
 
-    def read(self, index: Index, levels: Array) -> Array:
-        """(2, levels, cells): the output currents and then the powers, for these input voltages."""
-        return _read(self._laws, self._states, self._given, index, levels)
+    def read(self, index: Index, levels: Array, mix: Array, out: Array) -> float:
+        """Read cells at each of the input voltages `levels`, and give the sum of their last results.
+
+        A cell's results, out[cell], are `mix` times (its output currents, then its powers, then 1).
+        """
+        return _read(self._laws, self._states, self._given, index, levels, mix, out)

@@ -17,8 +17,10 @@ PARABOLA = np.array([[0, 1, 0], [-0.5, 0, 0.5], [0.5, -1, 0.5]])
 class Controller:
     """Keeps what each cell gives in a read, as a parabola in its input x, up to date with its pulses.
 
-    conductance, curvature: the output current over `input_voltage` is conductance·x + curvature·x².
-    read_energy: (3, cells), the coefficients of 1, x and x² in the joules of a read.
+    The columns of `readings` are, for each cell:
+    0, 1: conductance and curvature. The current over `input_voltage` is conductance·x + curvature·x².
+    2, 3, 4: the coefficients of 1, x and x² in the joules of a read.
+    5: their sum, which is what a verify read costs.
     """
 
     def __init__(
@@ -33,24 +35,24 @@ class Controller:
         self.cells, self.ends = cells, ends
         self.operations = {direction: op for direction, (_, op) in write_operations(device).items()}
         self.response = Response(device, *ends)
-        self._input_voltage, self._cycle_spread, self._rng = input_voltage, cycle_spread, rng
-        self._two_step = not device.equations().reads_linearly
-        self._levels = self._two_step * device.read_voltage + input_voltage * np.array([-1.0, 0.0, 1.0])
-        self._stored = np.array([[stored_energy(device, {device.row_terminals[0]: v})] for v in self._levels])
+        self._cycle_spread, self._rng = cycle_spread, rng
+        two_step = not device.equations().reads_linearly
+        self._levels = two_step * device.read_voltage + input_voltage * np.array([-1.0, 0.0, 1.0])
+        stored = [stored_energy(device, {device.row_terminals[0]: volts}) for volts in self._levels]
+        self._mix = np.zeros((6, 7))
+        self._mix[:2, :3] = PARABOLA[1:] / input_voltage
+        self._mix[2:5, 3:] = PARABOLA @ np.column_stack([device.read_width * np.eye(3), stored])
+        self._mix[2] *= 1 + two_step
+        self._mix[5] = self._mix[2:5].sum(axis=0)
         self._pace = {direction: np.ones(len(cells)) for direction in self.operations}
-        self.conductance, self.curvature = np.zeros((2, len(cells)))
-        self.read_energy = np.zeros((3, len(cells)))
+        self.readings = np.zeros((len(cells), 6))
+        self.conductance, self.curvature = self.readings[:, 0], self.readings[:, 1]
         self.energy, self.pulses = 0.0, 0
         self._measure(np.arange(len(cells)))
 
     def _measure(self, index: Index) -> float:
         """Read cells, and give the joules that it took."""
-        currents, powers = self.cells.read(index, self._levels)
-        _, self.conductance[index], self.curvature[index] = PARABOLA @ currents / self._input_voltage
-        energy = PARABOLA @ (powers * self.cells.device.read_width + self._stored)
-        energy[0] *= 1 + self._two_step
-        self.read_energy[:, index] = energy
-        return float(energy.sum())
+        return self.cells.read(index, self._levels, self._mix, self.readings)
 
     def pulse(self, index: Index, direction: int, widths: Array) -> None:
         """Pulse cells for `widths`, and read them."""

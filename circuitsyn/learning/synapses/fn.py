@@ -19,7 +19,7 @@ LONGEST_LOG_TIME = 300.0
 
 
 def time_constant(device: FNSynapse, voltage: float = 0.0) -> float:
-    """k0/k1 of a fresh gate under a pulse of `voltage`: the time after which it tunnels about half as fast."""
+    """k0/k1 of a fresh gate under a pulse of `voltage`: the time in which its tunnelling halves."""
     exponent = device.k2 / (device.v0 + device.cr * voltage) - np.log(device.k1)
     if abs(exponent) > LONGEST_LOG_TIME:
         raise InputError(f"this FN cell takes exp({exponent:.0f}) s to move. Check k1, k2 and v0.")

@@ -1,4 +1,4 @@
-"""What a write controller knows of a device: how long a typical cell takes from one conductance to another."""
+"""What a write controller knows of a device: how long a typical cell takes between two conductances."""
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid

@@ -42,6 +42,24 @@ def _collect(pending: Array, change: Array, step: float, due: Index) -> int:
     return count
 
 
+@compiled
+def _gather(
+    synapses: Index, readings: Array, scales: Array, matrices: Array, own: Array, rows: Array
+) -> None:
+    """Pair these synapses' cells into the two matrices of a read, and into its energy by synapse and row."""
+    for synapse in synapses:
+        i, j = divmod(synapse, matrices.shape[2])
+        for k in range(5):
+            total = 0.0
+            for n, scale in enumerate(scales):
+                total += readings[synapse * len(scales) + n, k] * (scale if k < 2 else 1.0)
+            if k < 2:
+                matrices[k, i, j] = total
+            else:
+                rows[k - 2, i] += total - own[synapse, k - 2]
+                own[synapse, k - 2] = total
+
+
 class TiledSynapses:
     """Fresh cells, brought to `weights` by write-verify. `options` are the fields of `Hardware`.
 
@@ -115,9 +133,10 @@ class TiledSynapses:
             for direction in operations
         }
 
-        self._linear, self._square, self._pending = np.zeros((3, *self.shape), dtype)
+        self._matrices, self._pending = np.zeros((2, *self.shape), dtype), np.zeros(self.shape, dtype)
+        self._linear = self._matrices[0]
         self._due = np.empty(wanted.size, np.int64)
-        self._synapse_energy, self._row_energy = np.zeros((3, wanted.size)), np.zeros((3, self.shape[0]))
+        self._synapse_energy, self._row_energy = np.zeros((wanted.size, 3)), np.zeros((3, self.shape[0]))
         self._losses: Array | None = None
         self._updates_unsolved, self._read_energy = 0, 0.0
         self.refreshes = 0
@@ -156,18 +175,15 @@ class TiledSynapses:
         peak = np.abs(batch).max(axis=1, keepdims=True)
         if not np.isfinite(peak).all():
             raise InputError("inputs holds a value that is not finite. Give finite numbers.")
-        x = batch / np.where(peak > 0, peak, 1)
+        x = batch if (peak == 1).all() else batch / np.where(peak > 0, peak, 1)
         if hardware.dac_bits:
             x = Converter(hardware.dac_bits, -1.0, 1.0)(x).astype(x.dtype)
-        constant, first, second = self._row_energy
-        self._read_energy += float(
-            len(x) * constant.sum() + x.sum(axis=0) @ first + np.einsum("ni,ni->i", x, x) @ second
-        )
-        linear, square = self._linear, self._square
+        self._read_energy += tiles.read_energy(x, self._row_energy)
+        linear, square = self._matrices
         if hardware.wire_resistance:
             if self._losses is None or self._updates_unsolved >= hardware.wire_interval:
                 self.solve_wires()
-            linear, square = np.stack([linear, square]) + self._losses
+            linear, square = self._matrices + self._losses
         two_step = not self.device.equations().reads_linearly
         noise = hardware.read_noise * np.sqrt(len(self._signs) * (1 + two_step)) / self._volts / self._siemens
         outputs = peak * tiles.sensed(
@@ -208,9 +224,9 @@ class TiledSynapses:
             self._move_one_way(due, wanted * self._siemens)
         else:
             halves = np.outer(wanted, self._signs).ravel() * self._siemens / len(self._signs)
-            for direction in (1, -1):
-                chosen = direction * halves > 0
-                self._move(self._cells_of(due)[chosen], direction, direction * halves[chosen])
+            cells = self._cells_of(due)
+            for direction, chosen in ((1, halves > 0), (-1, halves < 0)):
+                self._move(cells[chosen], direction, direction * halves[chosen])
         self._look_at(due)
 
     def _cells_of(self, synapses: Index) -> Index:
@@ -266,11 +282,5 @@ class TiledSynapses:
 
     def _look_at(self, synapses: Index) -> None:
         """Bring the matrices of a read up to date with these synapses' cells."""
-        controller, cells, size = self._controller, self._cells_of(synapses), len(self._signs)
-        for matrix, values in ((self._linear, controller.conductance), (self._square, controller.curvature)):
-            matrix.reshape(-1)[synapses] = values[cells].reshape(-1, size) @ self._signs / self._siemens
-        energy = controller.read_energy[:, cells].reshape(3, -1, size) @ np.ones(size)
-        rows, gained = synapses // self.shape[1], energy - self._synapse_energy[:, synapses]
-        for total, values in zip(self._row_energy, gained, strict=True):
-            total += np.bincount(rows, values, len(total))
-        self._synapse_energy[:, synapses] = energy
+        readings, scales = self._controller.readings, self._signs / self._siemens
+        _gather(synapses, readings, scales, self._matrices, self._synapse_energy, self._row_energy)

@@ -8,6 +8,7 @@ from circuitsyn.arrays import Converter, Crossbar
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
+from circuitsyn.fast.kernels import compiled
 from circuitsyn.learning.synapses.controller import PARABOLA, Controller
 from circuitsyn.learning.synapses.hardware import Hardware
 
@@ -60,6 +61,16 @@ def wire_losses(controller: Controller, shape: tuple[int, int], hardware: Hardwa
             losses[rows, columns] += tile.read(volts * np.eye(tile.shape[0]), small_signal=two_step) / volts
     bent = np.divide(controller.curvature.reshape(shape), ideal, out=np.zeros(shape), where=ideal != 0)
     return losses * np.stack([1 - bent, bent])
+
+
+@compiled
+def read_energy(inputs: Array, rows: Array) -> float:
+    """Joules for a batch, from each row's coefficients (3, rows) of 1, x and x²."""
+    total = len(inputs) * rows[0].sum()
+    for x in inputs:
+        for i in range(len(x)):
+            total += x[i] * (rows[1, i] + x[i] * rows[2, i])
+    return total
 
 
 def sensed(
