@@ -66,16 +66,18 @@ class Job:
 class Kind:
     """`base` is DEVICE:PRESET. `--set` takes `settings` and the device's parameters, except `fitted`.
 
-    `population` says when it gives one: with `--each`, always, or never.
+    `population` says when it gives one: with `--each`, always, or never. A kind without a `base` fits
+    any device, and reads its files as the kind `curves_of` does.
     """
 
     name: str
     run: Callable[[Job], Fit]
-    base: str
+    base: str | None
     settings: type[Record] = Record
     fitted: tuple[str, ...] = ()
     takes_reference: bool = False
     population: Literal["each", "always", "never"] = "each"
+    curves_of: str | None = None
 
 
 def earlier_fits(card: Card) -> list[Mapping[str, Any]]:

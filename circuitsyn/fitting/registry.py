@@ -1,9 +1,18 @@
 """The kinds of fit, by name."""
 
-from circuitsyn.fitting import fn_decay, fn_iv, reram_dg, yflash_iv, yflash_pulses, yflash_vth
+from circuitsyn.fitting import (
+    any_iv,
+    any_pulses,
+    fn_decay,
+    fn_iv,
+    reram_dg,
+    yflash_iv,
+    yflash_pulses,
+    yflash_vth,
+)
 from circuitsyn.fitting.job import Kind
 
 KINDS: dict[str, Kind] = {
     module.KIND.name: module.KIND
-    for module in (fn_decay, fn_iv, yflash_iv, yflash_pulses, yflash_vth, reram_dg)
+    for module in (fn_decay, fn_iv, yflash_iv, yflash_pulses, yflash_vth, reram_dg, any_pulses, any_iv)
 }

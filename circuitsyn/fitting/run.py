@@ -9,6 +9,7 @@ from typing import Any
 
 from circuitsyn import __version__
 from circuitsyn.devices.cards import Card, find_card
+from circuitsyn.devices.registry import device_names
 from circuitsyn.errors import InputError, SimulationError, located, unknown
 from circuitsyn.files import PathLike
 from circuitsyn.fitting.each import fit_each
@@ -53,15 +54,15 @@ def fit(
     values = {**(settings or {}), **named}
     if read_voltage is not None:
         values.setdefault("read_voltage", abs(read_voltage))
-    own, given = _split(chosen, values)
     card = _base_card(chosen, base)
+    own, given = _split(chosen, card, values)
     with located("--set"):
         card, parsed = card.with_values(given, "given"), chosen.settings(**own)
     limits = _limits(range)
 
     files: list[dict[str, str]] = []
     choice = {"x": x, "y": y, "where": where, "read_voltage": read_voltage}
-    curves = _read(data, kind, options, choice, files)
+    curves = _read(data, chosen.curves_of or kind, options, choice, files)
     references = [] if reference is None else _read(reference, kind, options, choice, files, lenient=True)
     job = Job(curves, card, parsed, frozenset(given), limits, loss == "robust", references)
     try:
@@ -82,14 +83,14 @@ def fit(
     return result
 
 
-def _split(kind: Kind, values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
+def _split(kind: Kind, card: Card, values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
     """The kind's own settings, and values for the device's parameters."""
-    parameters = [name for name in find_card(kind.base).parameters if name not in kind.fitted]
+    parameters = [name for name in card.parameters if name not in kind.fitted]
     own, given = {}, {}
     for name, value in values.items():
-        key = name.lower()
+        key = name if name in parameters else name.lower()
         if key in kind.settings.model_fields:
-            own[key] = value.lower() if isinstance(value, str) else value
+            own[key] = value.lower() if kind.base and isinstance(value, str) else value
         elif key in kind.fitted:
             raise InputError(f"--set {name}: {kind.name} finds this from the data. Leave it out.")
         elif key not in parameters:
@@ -103,10 +104,11 @@ def _split(kind: Kind, values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[
 
 
 def _base_card(kind: Kind, base: Card | PathLike | None) -> Card:
-    default = find_card(kind.base)
-    card = default if base is None else base if isinstance(base, Card) else find_card(os.fspath(base))
-    if card.device != default.device:
-        raise InputError(f"--base is a {card.device}, and {kind.name} fits a {default.device}. Choose one.")
+    if (source := kind.base if base is None else base) is None:
+        raise InputError(f"{kind.name} fits any device. Name one with --base: {', '.join(device_names())}.")
+    card = source if isinstance(source, Card) else find_card(os.fspath(source))
+    if kind.base and card.device != (device := find_card(kind.base).device):
+        raise InputError(f"--base is a {card.device}, and {kind.name} fits a {device}. Choose one.")
     # A card may leave parameters at their defaults.
     return card.replace(parameters=Card.from_preset(card.device).parameters | card.parameters)
 

@@ -16,6 +16,7 @@ EXAMPLES = (
     "circuitsyn fit yflash-pulses fits/yflash-pulses.csv --out out/cells",
     "circuitsyn fit reram-dg fits/reram-set.csv --out out/set",
     "circuitsyn fit reram-dg fits/reram-reset.csv --base out/set/card.json",
+    "circuitsyn fit iv fits/fn-iv.csv --base fn-junction --free k2",
 )
 
 
@@ -23,7 +24,9 @@ def command(
     kind: Annotated[
         str,
         typer.Argument(
-            metavar="KIND", help="fn-decay, fn-iv, yflash-iv, yflash-pulses, yflash-vth or reram-dg."
+            metavar="KIND",
+            help="fn-decay, fn-iv, yflash-iv, yflash-pulses, yflash-vth or reram-dg; "
+            "or pulses or iv, for the device in --base.",
         ),
     ],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Lab files, fitted together.")],
@@ -45,6 +48,10 @@ def command(
     base: Annotated[
         str | None,
         typer.Option(metavar="CARD|DEVICE:PRESET", help="Take all that this fit does not find from here."),
+    ] = None,
+    free: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="pulses, iv: the parameters to fit, if not those marked as fitted."),
     ] = None,
     reference: Annotated[
         Path | None,
@@ -87,7 +94,7 @@ def command(
         options=reading.read_options(
             table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding
         ),
-        settings=assignments(settings, "--set"),
+        settings=assignments(settings, "--set") | ({"free": free} if free else {}),
     )
     written = result.save(out or Path("out") / f"fit-{kind}", overlay)
     if as_json:
