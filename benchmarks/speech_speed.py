@@ -17,7 +17,8 @@ from circuitsyn.learning.speech.learner import Learner, first_weights
 from circuitsyn.learning.speech.settings import Settings
 
 FEATURES, NEURONS, CLASSES, STEPS = 39, 200, 61, 700
-REPEATS = int(sys.argv[1]) if len(sys.argv) > 1 else 40
+PACE = 1e-5  # so small that both networks keep firing alike, as they did at the start
+REPEATS = int(sys.argv[1]) if len(sys.argv) > 1 else 20
 device, settings = ThermalReRAM.preset("pande-eprop"), Settings(neurons=NEURONS)
 
 
@@ -59,19 +60,22 @@ def seconds(work):
 
 
 frame, thermal, ideal = dataframe(STEPS), learner(True), learner(False)
-ideal.learn(*frame, 0.01)
+ideal.learn(*frame, PACE)
 pieces = []
-thermal.learn(*frame, 0.01, lambda *signals: pieces.append(signals))
+thermal.learn(*frame, PACE, lambda *signals: pieces.append(signals))
 f, psi = map(np.vstack, zip(*pieces, strict=True))
 array, signal = thermal.hidden.array, thermal.hidden.heater_signal(psi)
 array.heat_dataframe(f, signal)
 rise = array.rise
 array.cool()
 
-# A small pace keeps both networks firing as they did at the start.
-times = [
-    [seconds(lambda one=one: one.learn(*frame, 0.01)) for one in (thermal, ideal)] for _ in range(REPEATS)
-]
+
+def step_time(one):
+    """In a run of its own, as in training: neither learner pays for what the other did to the heap."""
+    return np.median([seconds(lambda: one.learn(*frame, PACE)) for _ in range(9)])
+
+
+times = [[step_time(thermal), step_time(ideal)] for _ in range(REPEATS)]
 thermal_time, ideal_time = np.median(times, axis=0)
 print(f"whole training step: thermal {thermal_time * 1e3:.2f} ms, ideal {ideal_time * 1e3:.2f} ms")
 print(f"thermal over ideal: {thermal_time / ideal_time:.2f} (target: at most 2)")
@@ -81,11 +85,11 @@ for dtype in (np.float64, np.float32):
         arguments = f, signal, array.drive, dtype, each
         error = np.abs(stepped(*arguments) - rise).max() / rise.max()
         assert error < 1e-4, error
-        took = np.median([seconds(lambda a=arguments: stepped(*a)) for _ in range(1 + REPEATS // 10)])
+        took = np.median([seconds(lambda a=arguments: stepped(*a)) for _ in range(1 + REPEATS // 5)])
         print(f"  {dtype.__name__}, crosstalk {when}: {took / thermal_time:.1f} (rises agree to {error:.0e})")
 for steps in (STEPS, 4 * STEPS, 16 * STEPS):
     longer = dataframe(steps)
     tracemalloc.start()
-    thermal.learn(*longer, 0.01)
+    thermal.learn(*longer, PACE)
     print(f"peak memory at {steps} steps: {tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB")
     tracemalloc.stop()

@@ -34,19 +34,18 @@ def run(settings: Settings, context: Context) -> Findings:
     for point in points:  # so that a point that cannot be built is refused before any training
         with located(f"the sweep of {point.sweep} at {point.value:g}"):
             new_learner("thermal", corpus, device, point.settings, context)
-    each, finished, files, resumed = len(corpus.train) * settings.epochs, [], [], []
+    each, files, resumed = len(corpus.train) * settings.epochs, [], list[int]()
 
     def trained(kind: Kind, chosen: Settings) -> Training:
-        before, total = len(finished) * each, (len(KINDS) + len(points)) * each
+        before, total = len(resumed) * each, (len(KINDS) + len(points)) * each
         training = train(kind, corpus, device, chosen, context, lambda n: context.progress(before + n, total))
-        finished.append(kind)
         files.extend([training.checkpoint] if training.checkpoint else [])
         resumed.append(training.resumed)
         return training
 
     trainings = {kind: trained(kind, settings) for kind in KINDS}
     curves: dict[str, list[Score]] = {kind: training.curve for kind, training in trainings.items()}
-    controls = {kind: curves[kind][-1] for kind in KINDS[1:]}
+    controls: dict[str, Score] = {kind: curves[kind][-1] for kind in KINDS[1:]}
     metrics: dict[str, Any] = curves["thermal"][-1]._asdict()
     for kind, score in controls.items():
         metrics |= {f"{kind}_{name}": value for name, value in score._asdict().items()}
@@ -77,13 +76,13 @@ def _corpus(settings: Settings, context: Context) -> Corpus:
     return (corpus.for_tuning() if settings.tuning else corpus).coded()
 
 
-def _recovered(score: Score, controls: dict[Kind, Score]) -> float | None:
+def _recovered(score: Score, controls: dict[str, Score]) -> float | None:
     """The share of the gap in frame accuracy, from frozen to ideal, that `score` makes up."""
     frozen, ideal = controls["frozen"].frame_accuracy, controls["ideal"].frame_accuracy
     return (score.frame_accuracy - frozen) / (ideal - frozen) if ideal - frozen >= CLEAR_GAP else None
 
 
-def _record(point: Point, score: Score, controls: dict[Kind, Score]) -> dict[str, Any]:
+def _record(point: Point, score: Score, controls: dict[str, Score]) -> dict[str, Any]:
     return {
         "value": point.value,
         **score._asdict(),

@@ -14,7 +14,7 @@ from circuitsyn.learning.speech.settings import NetworkSettings
 
 Watch = Callable[[Frames, Frames], None]
 
-PIECE = 256  # the most steps that are held at once
+PIECE = 384  # the most steps that are held at once
 INPUT_WEIGHTS, RECURRENT_WEIGHTS = 2.0, 0.3  # rms at the start, times the root of the number of rows
 
 

@@ -95,7 +95,11 @@ def _corpus(stored: dict[str, np.ndarray]) -> Corpus:
     if speakers.shape != (count,):
         raise InputError(f"speakers has shape {speakers.shape}. Give one for each sequence: ({count},).")
     ends = np.cumsum(lengths)[:-1]
-    pieces = np.split(features.astype(np.float32), ends), np.split(labels, ends), map(str, speakers)
+    pieces = (
+        np.split(features.astype(np.float32), ends),
+        np.split(labels, ends),
+        speakers.astype(str).tolist(),
+    )
     utterances = [Utterance(*piece) for piece in zip(*pieces, strict=True)]
     if "test" in stored:
         tested = _whole("test", stored["test"], (count,), 0, 1)

@@ -14,7 +14,13 @@ from circuitsyn.errors import InputError
 from circuitsyn.learning.synapses.ideal import as_change, as_inputs
 from circuitsyn.learning.synapses.protocol import Energy
 from circuitsyn.learning.synapses.thermal_drive import HeaterDrive
-from circuitsyn.learning.synapses.thermal_loops import by_sign, differences, sums_outside, with_crosstalk
+from circuitsyn.learning.synapses.thermal_loops import (
+    by_sign,
+    differences,
+    heat_product,
+    sums_outside,
+    with_crosstalk,
+)
 
 SWITCHING = tuple(f"{letter}_{operation}" for operation in ("set", "reset") for letter in "abcd")
 # Around the middle of the range and at this share of t_span, eq. 27's SET change is nearly proportional
@@ -155,10 +161,10 @@ class ThermalSynapses:
         columns = self._signal("psi", psi, (steps, self.shape[1]), (-1, 1))
         left = self._decay ** np.arange(steps - 1, -1, -1)[:, None]
         left[left < 1e-20] = 0  # subnormal numbers would slow the product a hundredfold
-        faded = rows * (left * self.drive.step_rise).astype(self._dtype)
-        rise = faded.swapaxes(-1, -2) @ by_sign(columns)
+        rise = heat_product(rows, (left * self.drive.step_rise).astype(self._dtype), columns)
         if self._rise is not None:
-            rise += self._rise * (self._decay**steps).astype(self._dtype)
+            self._rise *= (self._decay**steps).astype(self._dtype)
+            rise += self._rise
         self._rise = rise
         seconds = np.vdot(_row_sums(self.drive.on_time(rows)), _row_sums(np.abs(columns)))
         self.energy += Energy(write=float(seconds) * self.drive.supply_power)

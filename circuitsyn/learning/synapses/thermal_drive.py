@@ -56,9 +56,11 @@ class HeaterDrive:
 
     def on_time(self, f: ArrayLike) -> Array:
         """Seconds of open gate that give the share `f` of a whole window's rise."""
+        time = np.asarray(np.multiply(f, -self._filling))
         with np.errstate(divide="ignore"):
-            time = -self.device.thermal_time * np.log1p(-self._filling * np.asarray(f))
-        return time.clip(0, self.device.heat_width)
+            np.log1p(time, out=time)
+        time *= -self.device.thermal_time
+        return time.clip(0, self.device.heat_width, out=time)
 
     def supply(self, psi: ArrayLike) -> Array:
         """Volts that put the share `psi` of the full power into an open heater."""

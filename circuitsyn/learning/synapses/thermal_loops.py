@@ -5,6 +5,9 @@ import numpy as np
 
 from circuitsyn.devices.laws import Array
 
+LONG = 256  # steps
+BLOCK, LANES = 64, 32  # steps that stay in the cache, and the rows of one unrolled vector loop
+
 
 @numba.njit(cache=True)
 def with_crosstalk(own: Array, shares: Array) -> Array:
@@ -54,6 +57,45 @@ def sums_outside(cells: Array, low: float, high: float) -> np.ndarray:
         both = cells[2 * k] + cells[2 * k + 1]
         outside[k] = (both < least) | (both > most)
     return outside
+
+
+@numba.njit(cache=True, fastmath={"contract"})
+def _sparse_product(rows: Array, scales: Array, signed: Array) -> Array:
+    inputs, cells = rows.shape[1], 2 * signed.shape[1]
+    width = -(-inputs // LANES) * LANES
+    total, block = np.zeros((cells, width), rows.dtype), np.zeros((BLOCK, width), rows.dtype)
+    steps, sizes = np.zeros(BLOCK + 4, np.uint64), np.zeros(BLOCK + 4, rows.dtype)
+    for first in range(0, len(rows), BLOCK):
+        length = min(BLOCK, len(rows) - first)
+        for t in range(length):
+            row, scale = rows[first + t], scales[first + t]
+            for i in range(inputs):
+                block[t, i] = row[i] * scale
+        for cell in range(cells):
+            sign, count = rows.dtype.type(1 - 2 * (cell % 2)), 0
+            for t in range(length):
+                size = sign * signed[first + t, cell // 2]
+                steps[count], sizes[count] = t, size
+                count += size > 0
+            for n in range(4):
+                sizes[count + n] = 0
+            for n in range(0, count, 4):
+                a, b, c, d = steps[n], steps[n + 1], steps[n + 2], steps[n + 3]
+                p, q, r, s = sizes[n], sizes[n + 1], sizes[n + 2], sizes[n + 3]
+                for i in range(width):
+                    total[cell, i] += p * block[a, i] + q * block[b, i] + r * block[c, i] + s * block[d, i]
+    return total
+
+
+def heat_product(rows: Array, scales: Array, signed: Array) -> Array:
+    """(..., inputs, 2·outputs): the sum over steps of scale times row times `by_sign(signed)`.
+
+    At least half of the last factor is 0, and over a long dataframe it pays to skip that.
+    """
+    if rows.ndim == 2 and len(rows) >= LONG:
+        given = map(np.ascontiguousarray, (rows, scales[:, 0], signed))
+        return _sparse_product(*given)[:, : rows.shape[1]].T.copy()
+    return (rows * scales).swapaxes(-1, -2) @ by_sign(signed)
 
 
 def by_sign(signed: Array) -> Array:
