@@ -15,6 +15,7 @@ from circuitsyn.fitting.solver import Point, robust_sigma, solve
 FEWEST_POINTS = 3
 REPLAYED_POINTS = 25
 CLEAR_OF_NOISE = 100
+MOST_UNEXPLAINED = 0.4  # the rms miss over the spread of the data
 
 
 def fit_iv(job: Job) -> Fit:
@@ -56,6 +57,12 @@ def fit_iv(job: Job) -> Fit:
     chosen = asked.felt(asked.residual(misses, asked.start | states), asked.start | states)
     residual = chosen.residual(misses, chosen.start | states)
     solution = solve(residual, chosen.start | states, robust=job.robust, bounds=chosen.bounds)
+    variation = np.concatenate([np.arcsinh(i / knee) for i, knee in zip(amps, knees, strict=True)]).std()
+    if not solution.rms < MOST_UNEXPLAINED * variation:
+        raise InputError(
+            f"the {base.name} law does not describe this curve: its best fit is little better than a "
+            "constant. Check --base, --x, --y and --range."
+        )
     estimates, undetermined, stand_ins = chosen.results(solution)
     unfelt = [name for name in asked.names if name not in chosen.names]
     undetermined |= dict.fromkeys(unfelt, "a read does not depend on it. The card keeps the base's value.")

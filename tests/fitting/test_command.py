@@ -104,13 +104,18 @@ def test_odd_numbers_give_a_finite_fit_or_a_message(kind, rng):
         "yflash-vth": ("pulse", "Vth (V)", 1),
         "yflash-pulses": ("pulse", "G (S)", 1e-7),
         "reram-dg": ("G0 (uS)", "dG (S)", 1e-6),
+        "pulses": ("pulse", "G (S)", 1e-7),
     }.get(kind, ("V (V)", "I (A)", 1e-9))
-    declined = 0
+    generic = {
+        "pulses": {"base": "yflash:wang-2022", "free": "va"},
+        "iv": {"base": "fn-junction", "free": "k2"},
+    }
+    options, declined = generic.get(kind, {}), 0
     for count in (1, 4, 24):
         x = np.arange(count, dtype=float)
         for y in (0 * x, 1 + 0 * x, -x, rng.normal(size=count), 2.0 - (x > count / 2), 1e200 * (1 + x)):
             try:
-                json.dumps(fit(kind, {x_name: x, y_name: scale * y}).as_json(), allow_nan=False)
+                json.dumps(fit(kind, {x_name: x, y_name: scale * y}, **options).as_json(), allow_nan=False)
             except InputError:
                 declined += 1
     assert declined >= 12
