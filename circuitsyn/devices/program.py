@@ -110,6 +110,8 @@ class Program:
             if isinstance(operation, sympy.Piecewise):
                 # Branch by branch, so that an overflow in a branch not taken does no harm.
                 slope = sympy.Piecewise(*((self.derivative(v, variable), c) for v, c in operation.args))
+            elif isinstance(operation, sympy.Heaviside | sympy.sign):
+                slope = 0
             else:
                 slope = sympy.Add(
                     *(

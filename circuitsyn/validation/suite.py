@@ -23,6 +23,7 @@ from circuitsyn.errors import located
 from circuitsyn.spice.runner import find_ngspice
 from circuitsyn.validation.closed_forms import junction_decay, reference_pulses
 from circuitsyn.validation.comparison import Comparison, compare, compare_reads
+from circuitsyn.validation.dataframe import eprop_dataframe
 
 SPREAD = ("k1", "p0", "xi", "a_set", "thermal_resistance")
 Job = Callable[[], Comparison]
@@ -123,4 +124,6 @@ def validate(
     jobs = [_design_job(Path(path)) for path in designs]
     for name in devices or (() if designs else BUILT_IN):
         jobs += device_jobs(find_card(name).to_device())
+    if not (designs or devices):
+        jobs.append(eprop_dataframe)
     return run_jobs(jobs, progress)

@@ -15,6 +15,7 @@ A, B = VOLTAGES.a, VOLTAGES.b
         sympy.sinh(A) * B**3 / (1 + A**2),
         sympy.Max(A, B, 0.3) * sympy.Abs(A - B) ** 1.5,
         sympy.Piecewise((sympy.log(A) * B, (A > 0) & (B > 0)), (A**2, True)),
+        sympy.Heaviside(A) * A**2 + sympy.sign(A - B) * A,
         square_law(A, B**2, 2 * A),
     ],
 )
