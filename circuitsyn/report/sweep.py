@@ -17,7 +17,7 @@ from circuitsyn.sweeps.running import SweepResult, mean_and_deviation, wilson_in
 
 MOST_METRICS, MOST_TICKS, MOST_LABELLED_CELLS, MOST_CURVES, MOST_FAILURES = 6, 10, 64, 8, 10
 MOST_DOTS = 5000
-LEADING = ("accuracy", "read_error", "error", "conductance_error", "tuning_error", "epochs", "energy")
+LEADING = ("accuracy", "read_error", "result.error", "conductance_error", "tuning_error", "epochs", "energy")
 WIDE = 50  # the ratio of values from which an axis is logarithmic
 
 Axes = dict[str, list[Any]]

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,7 +79,9 @@ def _put(tables: dict[str, Any], key: str, value: Any) -> None:
         if depth == len(parts) - 1:
             place[part] = copy.deepcopy(value)
         else:
-            if not isinstance(place[part] if isinstance(place, list) else place.get(part), dict | list):
+            inner = place[part] if isinstance(place, list) else place.get(part)
+            replaces_rows = key.startswith(MATRICES) and not parts[depth + 1].isdecimal()
+            if not isinstance(inner, dict if replaces_rows else dict | list):
                 place[part] = {}
             place = place[part]
 
@@ -211,6 +214,8 @@ class ExperimentSubject:
         card = self.cards.get(str(settings.pop("device", self.device)))
         if "seed" in settings:
             raise InputError("the seed is no key to sweep. Give samples: each has the next seed.")
+        # As text, a number is read as its setting's type asks, just as after `learn --set`.
+        settings = {k: json.dumps(v) if isinstance(v, int | float) else v for k, v in settings.items()}
         settings_for(self.name, settings)
         if "spread" in trial.draws:
             raise InputError(

@@ -48,7 +48,7 @@ def from_text(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         try:
-            return float(text)
+            return text if re.fullmatch(r"0\d+", text) else float(text)  # 0110 is a pattern of bits
         except ValueError:
             return text
 

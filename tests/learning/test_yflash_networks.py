@@ -71,7 +71,7 @@ def test_steady_reads_cost_what_a_schedule_does():
 
 
 @pytest.mark.parametrize(
-    "text", ["1100\n0110\n", "\ufeff1,1,0,0\r\n\r\n0;1;1;0 # note", "1 1 -1 -1\n-1.0\t1.0\t1.0\t-1.0"]
+    "text", ["1100\n0110\n", "\ufeff1,1,0,0\r\n\r\n0;1;1;0 # note", "1 1 -1 -1\n-1.0\t1.0e+00\t1.0\t-1.0"]
 )
 def test_pattern_files(tmp_path, text):
     (tmp_path / "p.txt").write_text(text, encoding="utf-8")
@@ -84,6 +84,7 @@ def test_pattern_files(tmp_path, text):
     [
         ("p.txt", "110\n1x0", "line 2"),
         ("p.txt", "110\n1100", "Make them equal"),
+        ("p.txt", "#N/A,1,0\n1,1,0", "line 1"),
         ("p.txt", "", "no pattern"),
         ("p.txt", "10" * 51, "Give 2 to 100"),
         ("p.txt", "10\n01", "cannot hold"),

@@ -20,6 +20,7 @@ WIRE = "array.wire_resistance"
         ("1,2.5,.5", [1, 2.5, 0.5]),
         ("half, third", ["half", "third"]),
         ("yflash:wang-2022,yflash", ["yflash:wang-2022", "yflash"]),
+        ("0110,0011", ["0110", "0011"]),
         ("[1,2],[3]", [[1, 2], [3]]),
         ("16:64:3:log", [16, 32, 64]),
         ({"low": 0, "high": 1, "points": 3}, [0.0, 0.5, 1.0]),

@@ -1,9 +1,11 @@
 """Sweeps in real processes, and on a Dask cluster that the test starts on loopback."""
 
+import os
 import socket
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,8 @@ import pytest
 
 from circuitsyn import SimulationError
 from circuitsyn.sweeps import sweep
+from circuitsyn.sweeps.plan import Plan
+from circuitsyn.sweeps.workers import on_processes
 
 WIRE = "array.wire_resistance"
 KEYS = {
@@ -103,20 +107,17 @@ def test_a_killed_sweep_resumes(design, tmp_path, cli):
     wait_until(lambda: all(map(is_gone, children)))
 
 
-def test_a_worker_that_dies_costs_at_most_its_own_run(design, tmp_path):
-    before = set(psutil.Process().children())
+def test_a_crash_costs_only_its_own_run(design):
+    class Fragile:
+        def run(self, trial, found):
+            if trial.seed == 1:
+                os._exit(1)
+            found["inverse"] = 1 / trial.seed
 
-    def kill_the_worker(done, total):
-        if done == 1:
-            (worker,) = (
-                p for p in set(psutil.Process().children()) - before if "Process" in str(p.cmdline())
-            )
-            worker.kill()
-
-    result = sweep(design, tmp_path / "out", workers=1, samples=4, progress=kill_the_worker)
-    table = pd.read_csv(result.table)
-    assert len(table) == 4 and table.status.drop(1).eq("ok").all()
-    assert table.status[1] == "ok" or "died" in table.error[1]
+    plan = replace(Plan.load(design, {"samples": 3}), subject=Fragile())
+    raised, died, good = on_processes(plan, iter(range(3)), 1)
+    assert "ZeroDivisionError" in raised["error"] and "died" in died["error"]
+    assert (good["status"], good["inverse"]) == ("ok", 0.5)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from circuitsyn.learning.experiment import Context, Findings, setting
 from circuitsyn.learning.synapses.ideal import IdealSynapses
 from circuitsyn.learning.yflash.patterns import checked, read_patterns
 from circuitsyn.learning.yflash.reading import SIGNAL
-from circuitsyn.learning.yflash.recall import Recall, bits_of, recall, storing, text_of
+from circuitsyn.learning.yflash.recall import ROUNDING, Recall, bits_of, recall, storing, text_of
 from circuitsyn.learning.yflash.row_pairs import RowPairs
 from circuitsyn.records import Number, Record, Whole
 from circuitsyn.report.figures import panels
@@ -127,7 +127,7 @@ def run(settings: Settings, context: Context) -> Findings:
     figures, lines, notes = {}, [], []
     for name, target in memories.items():
         cells.update(target - cells.read(np.eye(rows)))
-        found, ideal = recall(cells, starts, accuracy), recall(IdealSynapses(target), starts, 1e-9)
+        found, ideal = recall(cells, starts, accuracy), recall(IdealSynapses(target), starts, ROUNDING)
         metrics |= {name: _ends(found), f"ideal_{name}": _ends(ideal)}
         if patterns:
             metrics |= {"recall": _recalled(found, patterns), "ideal_recall": _recalled(ideal, patterns)}

@@ -22,6 +22,7 @@ OPTIONS = ("device", "engine")
 
 SIDES = {"ltd": ("program", -1), "ltp": ("erase", +1)}
 LEAST_PULSES = 4
+POOR_FIT = 0.2
 
 
 class Settings(Record):
@@ -68,8 +69,8 @@ def run(settings: Settings, context: Context) -> Findings:
         # Eq. 10 over one pulse, in which it is the change of ln W.
         found, ideal = np.diff(np.log(weight)), -np.diff(ideal_vth) / slope
         metrics |= {
-            f"{side}_peak": found[0],
-            f"{side}_tail": found[-1],
+            f"{side}_first": found[0],
+            f"{side}_last": found[-1],
             f"{side}_span": time[-1],
             f"{side}_alpha": alpha,
             f"{side}_tau": tau,
@@ -100,4 +101,6 @@ def run(settings: Settings, context: Context) -> Findings:
         "Eq. 10 is a rate: the window is the relative change by the last pulse. The total grows with |Δt|.",
         "The ideal control obeys eqs. 9 and 10 exactly, with alpha, tau and gamma fitted to this cell's Vth.",
     ]
+    if max(metrics[f"{side}_misfit"] for side in SIDES) > POOR_FIT:
+        notes.append("Eq. 10 misses this cell's window. It holds only while the cell is in subthreshold.")
     return Findings(metrics, {"window": figure}, notes, {"window": (header, sorted(rows))})

@@ -13,8 +13,16 @@ from circuitsyn.files import read_bytes, read_text
 
 MOST_NEURONS = 100
 FILE_BYTES = 1_000_000
-BITS = {"1": "1", "+1": "1", "0": "0", "-1": "0"}
+BITS: dict[float | None, str] = {1: "1", 0: "0", -1: "0"}
+COMMENT = re.compile(r"#(\s.*)?$")  # with the space, so that a spreadsheet's #N/A is no comment
 SEPARATORS = re.compile(r"""[\s,;"']+""")
+
+
+def _number(word: str) -> float | None:
+    try:
+        return float(word)
+    except ValueError:
+        return None
 
 
 def checked(patterns: Iterable[tuple[str, str]], source: object) -> list[str]:
@@ -22,7 +30,7 @@ def checked(patterns: Iterable[tuple[str, str]], source: object) -> list[str]:
     found: list[str] = []
     for place, text in patterns:
         words = [word for word in SEPARATORS.split(text) if word]
-        values = list(words[0]) if len(words) == 1 else [re.sub(r"\.0*$", "", word) for word in words]
+        values = [_number(word) for word in (words[0] if len(words) == 1 else words)]
         if not values or not set(values) <= BITS.keys():
             raise InputError(f"{place}: {text[:40]!r} is no pattern. Write only 0 and 1, or -1 and 1.")
         if not 2 <= len(values) <= MOST_NEURONS:
@@ -47,7 +55,7 @@ def read_patterns(path: Path) -> list[str]:
     if path.suffix.lower() == ".npz":
         rows = (" ".join(f"{value:g}" for value in row) for row in _archived(path))
         return checked(((f"{path}, pattern {n}", row) for n, row in enumerate(rows, 1)), path)
-    lines = (line.partition("#")[0] for line in read_text(path, FILE_BYTES).split("\n"))
+    lines = (COMMENT.sub("", line) for line in read_text(path, FILE_BYTES).split("\n"))
     return checked(
         ((f"{path}, line {n}", line) for n, line in enumerate(lines, 1) if SEPARATORS.sub("", line)), path
     )

@@ -8,6 +8,7 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.learning.synapses.protocol import SynapseArray
 
 CYCLES_PER_NEURON = 10
+ROUNDING = 1e-9  # a neuron whose current is zero but for this stays as it is
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,7 @@ def storing(patterns: list[str], rule: str) -> Array:
 def recall(synapses: SynapseArray, starts: list[str], accuracy: float) -> list[Recall]:
     """Let each start settle, one flip a cycle: of the neurons that would flip, that of the highest current.
 
-    `accuracy` is that of a weight. Currents that it cannot tell apart are tied, and the lowest index wins;
-    a neuron whose current it cannot tell from zero stays as it is.
+    `accuracy` is that of a weight. Currents that it cannot tell apart are tied, and the lowest index wins.
     """
     bits = bits_of(starts)
     neurons = bits.shape[1]
@@ -55,7 +55,7 @@ def recall(synapses: SynapseArray, starts: list[str], accuracy: float) -> list[R
             states[k].append(text_of(bits[k]))
             costs[k].append(0.0 - float(bits[k] @ (current + reference)) / 2)
             doubt = accuracy * np.sqrt(1 + bits[k].sum())
-            would_flip = np.where(bits[k], -current, current) > doubt
+            would_flip = np.where(bits[k], -current, current) > ROUNDING
             if would_flip.any():
                 first = np.argmax(would_flip & (current >= current[would_flip].max() - 2 * doubt))
                 bits[k, first] = 1 - bits[k, first]
