@@ -155,10 +155,10 @@ class ThermalReRAM(Device):
             },
         ),
         "pande-eprop": Preset(
-            "The projection with 10 ns e-updates, and a heater supply that warms a cell by tens of kelvin.",
+            "The projection with 10 ns e-updates, a supply that warms a cell by tens of kelvin, and α = 0.",
             {
                 "published": {"pulse_width": 10e-9, "read_width": 10e-9, "thermal_time": 1e-6},
-                "illustrative": {"heat_width": 10e-9, "heater_voltage": 1.5},
+                "illustrative": {"heat_width": 10e-9, "heater_voltage": 1.5, "alpha": 0.0},
             },
         ),
         "as-printed": Preset(

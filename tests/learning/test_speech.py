@@ -89,7 +89,7 @@ def test_cells_that_keep_their_heat_make_the_ideal_update():
 
 def test_a_dataframe_in_pieces_differs_only_by_alpha():
     whole, pieces, warm = (
-        changes(DEVICE, alpha=a, warm_steps=n)[0] for a, n in ((0.0, 99), (0.0, 3), (0.01, 3))
+        changes(DEVICE, alpha=a, warm_steps=n)[0] for a, n in ((0.0, 3), (1e-12, 3), (0.01, 3))
     )
     np.testing.assert_allclose(pieces, whole, atol=1e-3 * np.abs(whole).max())
     assert np.abs(warm - whole).max() > 0.1 * np.abs(whole).max()
@@ -196,3 +196,9 @@ def test_ngspice_agrees_on_a_spoken_digit(digits):
 def test_the_replay_notices_a_model_that_forgets_to_cool(monkeypatch):
     monkeypatch.setattr(HeaterDrive, "decay", 1.0)
     assert not dataframe.eprop_dataframe().cases[0].passed
+
+
+def test_a_cards_own_alpha_acts_as_the_setting_does():
+    by_card, by_setting = changes(DEVICE.replace(alpha=1e-4))[0], changes(DEVICE, alpha=1e-4)[0]
+    np.testing.assert_array_equal(by_card, by_setting)
+    assert not np.allclose(by_card, changes(DEVICE)[0], atol=1e-5)

@@ -14,9 +14,6 @@ from circuitsyn.learning.synapses.ideal import IdealSynapses
 from circuitsyn.learning.synapses.thermal import ThermalSynapses
 from circuitsyn.learning.synapses.thermal_drive import with_set_strength
 
-WARM_STEPS = 4
-NEGLIGIBLE_WARMING = 0.02  # share by which t_span of warming may move a conductance unseen
-
 
 class Frozen:
     """`stride` is the most steps for which one look at the weights holds; None is any number."""
@@ -87,8 +84,7 @@ class Thermal(Frozen):
             refresh_error=settings.refresh_error,
             seed=seed,
         )
-        matters = settings.alpha is not None or abs(device.alpha) * device.t_span > NEGLIGIBLE_WARMING
-        self.stride = settings.warm_steps or (WARM_STEPS if matters and device.alpha else None)
+        self.stride = settings.warm_steps if device.alpha else None
 
     def heater_signal(self, psi: Frames) -> Frames:
         scaled = psi / self._psi_limit

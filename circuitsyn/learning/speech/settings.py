@@ -38,9 +38,7 @@ class CellSettings(NetworkSettings):
     alpha: Number | None = setting(
         None, "conductance's temperature coefficient, 1/K; by default the device's", ge=-0.1, le=0.1
     )
-    warm_steps: Whole | None = setting(
-        None, "steps between looks at the warm weights; by default 4 if alpha matters or is set", ge=1
-    )
+    warm_steps: Whole = setting(4, "steps between looks at the warm weights, unless alpha is 0", ge=1)
 
 
 class Settings(CellSettings):

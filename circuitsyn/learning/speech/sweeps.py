@@ -15,7 +15,7 @@ VALUES: Mapping[str, tuple[float, ...]] = {
     "crosstalk": (0.0, 0.1, 0.3),
     "device_spread": (0.03, 0.1, 0.3, 1.0),
     "cycle_spread": (0.3, 1.0),
-    "alpha": (1e-4, 4e-4, 1e-3, 1e-2),
+    "alpha": (1e-5, 1e-4, 4e-4, 1e-3),
 }
 
 
