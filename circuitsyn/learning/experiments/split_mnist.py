@@ -4,12 +4,13 @@ Every method gets the same number of trials on the validation images. Its best o
 for each seed and tested. EWC and the FN synapses are driven by Adam, and Adam alone is their ideal control.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import count
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.random import Generator
 from pydantic import AfterValidator, Field
 
 from circuitsyn.devices.fn_synapse import FNSynapse
@@ -41,7 +42,8 @@ class Settings(Record):
     epochs: Whole = setting(4, "passes over each task", ge=1, le=1000)
     batch: Whole = setting(128, "images in a training step", ge=1)
     seeds: Whole = setting(5, "test runs of each method", ge=1, le=100)
-    trials: Whole = setting(8, "tuning runs of each method", ge=1, le=1000)
+    trials: Whole = setting(8, "choices that tuning tries for each method", ge=1, le=1000)
+    tuning_seeds: Whole = setting(1, "runs over which each trial is averaged", ge=1, le=100)
     least_learnt: Number = setting(
         0.0, "tuning keeps only trials that learn their tasks this well, before forgetting", ge=0, le=1
     )
@@ -91,7 +93,7 @@ def _plot(lessons: dict[str, list[Lesson]], trials: dict[str, list[Trial]], name
         final.hlines(so_far[:, -1].mean(), place - 0.25, place + 0.25, **style)
         each.bar(steps + 0.2 * place - 0.3, accuracy[:, -1].mean(axis=0), 0.2, **style)
         tried = [(t.learnt, t.final) for t in trials[method] if t.final is not None]
-        tuning.plot(*100 * np.transpose(tried), "o", mfc="none", **style)
+        tuning.plot(*100 * np.array(tried).T, "o", mfc="none", **style)
     seen.set(title="Mean over the tasks so far", xlabel="tasks learnt", xticks=steps)
     seen.legend(fontsize=8)
     final.set_title("Mean over all tasks at the end, by seed")
@@ -115,14 +117,6 @@ def _summary(runs: Sequence[Lesson], choice: dict[str, float]) -> dict[str, Any]
     }
 
 
-def _trial(train: Callable[..., Lesson], method: str, choice: dict[str, float], checks: Any) -> Trial:
-    try:
-        lesson = train(method, choice, checks, TUNING)
-    except DivergedError:
-        return Trial(choice, None, None)
-    return Trial(choice, lesson.final, lesson.learnt)
-
-
 def run(settings: Settings, context: Context) -> Findings:
     device = context.device("fn-synapse", FNSynapse)
     images = load_images(context.data, context.rng(SPLIT), settings.train_images)
@@ -136,20 +130,30 @@ def run(settings: Settings, context: Context) -> Findings:
     )
     schedule = Schedule(settings.hidden, settings.epochs, settings.batch)
     plans = {method: candidates(ranges, settings.trials) for method, ranges in _ranges(settings).items()}
-    done, total = count(), sum(len(plan) + settings.seeds for plan in plans.values())
+    done, total = count(), sum(len(plan) * settings.tuning_seeds + settings.seeds for plan in plans.values())
 
-    def train(method: str, choice: dict[str, float], checks: Sequence[Samples], *stream: int) -> Lesson:
+    # All methods get equal generators, so they start from the same weights and see the same batches.
+    def train(method: str, choice: dict[str, float], checks: Sequence[Samples], rng: Generator) -> Lesson:
         context.progress(next(done), total)
-        rng = context.rng(*stream)  # so all methods start from the same weights and see the same batches
         return learn_in_turn(tasks, checks, schedule, rng, adam=method != "sgd", device=device, **choice)
+
+    def trial(method: str, choice: dict[str, float]) -> Trial:
+        rng = context.rng(TUNING)
+        try:
+            runs = [train(method, choice, validation, rng) for _ in range(settings.tuning_seeds)]
+        except DivergedError:
+            return Trial(choice, None, None)
+        return Trial(choice, *np.mean([(run.final, run.learnt) for run in runs], axis=0).tolist())
 
     trials, lessons, methods, notes = {}, {}, {}, [images.note]
     for method, plan in plans.items():
-        trials[method] = [_trial(train, method, choice, validation) for choice in plan]
+        trials[method] = [trial(method, choice) for choice in plan]
         best = _best(method, trials[method], settings.least_learnt)
         if (best.learnt or 0.0) < settings.least_learnt:
             notes.append(f"No trial of {LABELS[method]} reached least_learnt, so the nearest was taken.")
-        lessons[method] = [train(method, best.choice, test, TESTING, seed) for seed in range(settings.seeds)]
+        lessons[method] = [
+            train(method, best.choice, test, context.rng(TESTING, k)) for k in range(settings.seeds)
+        ]
         methods[method] = _summary(lessons[method], best.choice)
     context.progress(total, total)
 
@@ -160,10 +164,10 @@ def run(settings: Settings, context: Context) -> Findings:
         "read_energy": np.mean([run.energy.read for run in lessons["fn"]]),
         "write_energy": np.mean([run.energy.write for run in lessons["fn"]]),
     }
-    notes.append(
-        "accuracy is the FN synapses' mean over all tasks after the last, and learnt the mean on each task "
-        "just after its own training. Energies are the joules of one FN training."
-    )
+    notes += [
+        "accuracy is the mean over all tasks after the last; learnt is that on each just after its training.",
+        "The first accuracy and the energies (joules for one training) are those of the FN synapses.",
+    ]
     names = ["/".join(images.classes[2 * k : 2 * k + 2]) for k in range(settings.tasks)]
     knobs = ("rate", "strength", "stiffening")
     rows = [[m, *map(t.choice.get, knobs), t.final, t.learnt] for m, tried in trials.items() for t in tried]

@@ -98,12 +98,14 @@ class Controller:
                     break
                 pulsed = np.isin(columns, columns[short])
                 self.aim(index[pulsed], direction, targets[pulsed], COLUMN_APPROACH, columns[pulsed])
+        caution = max(1 - 3 * self._cycle_spread, 0.3)  # so that a fast pulse seldom overshoots
         for done in range(ROUNDS):
+            share = caution * (APPROACH if done else FIRST_APPROACH)
             miss = targets - self.conductance[index]
             short_of = {direction: direction * miss > tolerance for direction in single}
             left = np.logical_or.reduce(list(short_of.values()))
             if not left.any():
                 break
             for direction, short in short_of.items():
-                self.aim(index[short], direction, targets[short], APPROACH if done else FIRST_APPROACH)
+                self.aim(index[short], direction, targets[short], share)
             index, targets = index[left], targets[left]
