@@ -7,7 +7,7 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, get_origin
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -66,11 +66,14 @@ def _readings(text: str) -> Iterator[Any]:
 
 def _from_text(text: str, annotation: Any) -> Any:
     adapter = TypeAdapter(annotation)
-    for reading in _readings(text):
+    readings = list(_readings(text))
+    for reading in readings:
         with suppress(ValidationError, InputError):
             return adapter.validate_python(reading, strict=False)
     # Settings will refuse it; a list gets the message about its item and not about its form.
-    return reading if getattr(annotation, "__origin__", None) in (tuple, list) else text
+    if get_origin(annotation) in (tuple, list):
+        return next(reading for reading in readings if isinstance(reading, list))
+    return text
 
 
 def settings_for(experiment: str, values: Mapping[str, Any]) -> Record:

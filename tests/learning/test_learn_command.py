@@ -81,6 +81,8 @@ def test_settings_are_read_from_text():
         (["fn-memory", "--seed", "-1"], "seed"),
         (["fn-memory", "--list", "--seed", "1"], "runs nothing"),
         (["--seed", "1"], "name an experiment"),
+        (["fn-memory", "--set", "gamma=1", "--set", "synapses=10"], "nothing can be read"),
+        (["mnist", "--set", "hidden=8,0"], "hidden 2: must be greater"),
         (["mnist"], "needs --data"),
         (["mnist", "--data", "absent"], "no such file"),
         (["mnist", "--data", ".", "--device", "resistor"], "cannot learn"),

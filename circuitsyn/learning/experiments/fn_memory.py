@@ -66,6 +66,11 @@ def _store(
             noise = np.sqrt(
                 np.mean(weights[:size] ** 2) / size
             )  # the rms overlap with a pattern never stored
+            if not noise:
+                raise InputError(
+                    f"after {n:,} patterns the gates have fallen past the card's read_span, so nothing can "
+                    "be read. Lower patterns or update, or raise gamma."
+                )
             found.append((trace / noise, mean / noise, trace))
         tick(n)
     return Recall(*np.transpose(found))
