@@ -121,21 +121,22 @@ def metrics_figure(result: SweepResult, metrics: dict[str, Array]) -> Figure:
             panel.plot(x[order], mean[order], "o-", markersize=4)
             panel.set_yscale("log" if _is_wide(values) else "linear")
         else:
-            finite = values[np.isfinite(values)]
-            panel.hist(
-                finite,
-                bins=min(40, 1 + int(2 * np.sqrt(finite.size))) if _varies(finite) else [*_around(finite[0])],
-            )
-            panel.set_ylabel("runs")
+            _histogram(panel, values[np.isfinite(values)])
     figure.suptitle(
         plain(result.plan.title + (f" (pooled over {', '.join(pooled)})" if pooled else "")), wrap=True
     )
     return figure
 
 
-def _around(value: float) -> tuple[float, float]:
-    half = 0.01 * abs(value) or 0.5
-    return value - half, value + half
+def _histogram(panel: Any, values: Array) -> None:
+    if _varies(values):
+        panel.hist(values, bins=min(40, 1 + int(2 * np.sqrt(values.size))))
+        panel.locator_params(axis="x", nbins=5)
+    else:
+        panel.bar([f"{values[0]:.4g}"], [values.size], width=0.2)
+        panel.set_xlim(-1, 1)
+    panel.set_ylabel("runs")
+    panel.locator_params(axis="y", integer=True)
 
 
 def _yield_by_limit(panel: Any, result: SweepResult, name: str, values: Array) -> None:
