@@ -20,7 +20,7 @@ _PUBLIC = {
     "errors": ("CircuitsynError", "InputError", "SimulationError"),
     "fitting": ("fit",),
     "learning": ("learn",),
-    "spice.subcircuit": ("subcircuit",),
+    "sweeps": ("SweepResult", "sweep"),
 }
 __all__ = sorted(name for names in _PUBLIC.values() for name in names)
 

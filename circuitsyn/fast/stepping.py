@@ -95,7 +95,7 @@ def _evaluate(
 
 
 @compiled
-def _phi(z: float) -> tuple[float, float]:
+def phi(z: float) -> tuple[float, float]:
     """(e^z - 1)/z and (e^z - 1 - z)/z²."""
     if abs(z) < 0.05:
         second = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z / 720)))
@@ -109,7 +109,7 @@ def _predict(x: Array, p: Stepper, h: float) -> None:
     count, rates, start = len(x), p.rates[0], p.start
     for k in range(count):
         for n in range(x.shape[1]):
-            x[k, n] = start[k, n] + h * _phi(h * rates[count + k, n])[0] * rates[k, n]
+            x[k, n] = start[k, n] + h * phi(h * rates[count + k, n])[0] * rates[k, n]
 
 
 @compiled
@@ -121,7 +121,7 @@ def _correct(x: Array, p: Stepper, h: float) -> float:
         floor = p.floor[k]
         for n in range(x.shape[1]):
             slope, change = old[count + k, n], x[k, n] - start[k, n]
-            correction = h * _phi(h * slope)[1] * (new[k, n] - old[k, n] - slope * change)
+            correction = h * phi(h * slope)[1] * (new[k, n] - old[k, n] - slope * change)
             x[k, n] += correction
             new[k, n] += new[count + k, n] * correction
             error = abs(correction) / (STATE_TOLERANCE * abs(change) + floor)

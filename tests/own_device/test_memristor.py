@@ -11,6 +11,7 @@ import pytest
 import sympy
 
 import circuitsyn as cs
+from circuitsyn.circuits import subcircuit
 from circuitsyn.devices import Branch, Device, Model, State, parameter
 from circuitsyn.devices.registry import device_class
 from circuitsyn.validation.contract import CHECKS
@@ -85,7 +86,7 @@ def test_a_parameter_that_ngspice_would_misread_is_refused(name):
 
     kind = pydantic.create_model("Named", __base__=Cell, **{name: (float, parameter(1.5, "1", "factor"))})
     with pytest.raises(cs.InputError, match="Rename the parameter"):
-        cs.subcircuit(kind())
+        subcircuit(kind())
 
 
 @pytest.mark.parametrize("engine", ["fast", "ngspice"])

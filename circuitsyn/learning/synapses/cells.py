@@ -17,7 +17,7 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import SimulationError
 from circuitsyn.fast.kernels import call, compiled, kernels_of
-from circuitsyn.fast.stepping import MAX_STEPS, POWER_CHANGE, STATE_FLOOR, STATE_TOLERANCE, _phi
+from circuitsyn.fast.stepping import MAX_STEPS, POWER_CHANGE, STATE_FLOOR, STATE_TOLERANCE, phi
 from circuitsyn.learning.synapses.writing import COOLING, write_operations
 
 Index = NDArray[np.int64]
@@ -52,12 +52,12 @@ def _hold(laws: _Laws, v: Array, x: Array, given: Array, length: float, work: Ar
         final = h >= (length - time) * 0.999
         h = length - time if final else h
         for k in range(count):
-            x[k] = start[k] + h * _phi(h * old[count + k])[0] * old[k]
+            x[k] = start[k] + h * phi(h * old[count + k])[0] * old[k]
         call(laws.rates, 1, v, x, given, laws.shared, new)
         error = reached = 0.0
         for k in range(count):
             slope, change = old[count + k], x[k] - start[k]
-            correction = h * _phi(h * slope)[1] * (new[k] - old[k] - slope * change)
+            correction = h * phi(h * slope)[1] * (new[k] - old[k] - slope * change)
             x[k] += correction
             new[k] += new[count + k] * correction
             share = abs(correction) / (STATE_TOLERANCE * abs(change) + laws.floor[k])
