@@ -137,9 +137,14 @@ def _seconds_and_memory(task, size):
 
         work(4)
         seconds = statistics.median(work(size) for _ in range(3))
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    return seconds, peak_memory()
+
+
+def peak_memory():
+    """Bytes. Linux's ru_maxrss counts the parent's peak too."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def scaling(task, small, large, most):

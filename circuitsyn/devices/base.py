@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from circuitsyn.devices.elements import Branch, Circuit, Element, Integrator, Model
 from circuitsyn.devices.equations import Equations, equations_of
-from circuitsyn.devices.inversion import invert
+from circuitsyn.devices.inversion import InverseTable, invert
 from circuitsyn.devices.laws import LONE_CELL, PARAMETERS, STATES, VOLTAGES, Array, Symbols
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.records import Record
@@ -220,12 +221,16 @@ class Device(Record):
         """The state of fresh cells with this conductance. By default only the first state is not 0."""
         first, *others = (state.name for state in self.states)
         value = invert(
-            lambda trial, varied: self.conductance({first: trial}, varied),
+            self._conductance_by_first_state,
             np.asarray(conductance, dtype=float),
             self.state_range(),
             parameters or {},
+            None if parameters else _inverse_table(self),
         )
         return {first: value} | {name: np.zeros_like(value) for name in others}
+
+    def _conductance_by_first_state(self, value: Array, parameters: Values) -> Array:
+        return self.conductance({self.states[0].name: value}, parameters)
 
     def default_state(self) -> dict[str, float]:
         """A cell in the middle of its range."""
@@ -235,3 +240,10 @@ class Device(Record):
     def complete_state(self, state: Values) -> dict[str, Any]:
         """A user's `state`, with the states that it leaves out."""
         return {**self.default_state(), **state}
+
+
+@lru_cache(maxsize=16)
+def _inverse_table(device: Device) -> InverseTable:
+    low, high = device.weight_range()
+    knee = 1e-3 * (low if low > 0 else high - low)
+    return InverseTable(device._conductance_by_first_state, device.state_range(), knee)

@@ -8,14 +8,37 @@ from numpy.typing import ArrayLike
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
 
-TABLE_POINTS = 2049
+TABLE_POINTS = 4097
 PIECE = 65536
 
 Curve = Callable[[Array, Mapping[str, ArrayLike]], Array]
 
 
+class InverseTable:
+    """A spline from a curve's values back to its states. Values well under `knee` are told apart poorly."""
+
+    def __init__(self, curve: Curve, bracket: tuple[float, float], knee: float) -> None:
+        from scipy.interpolate import CubicSpline
+
+        states = np.linspace(*bracket, TABLE_POINTS)
+        levels, first = np.unique(np.arcsinh(curve(states, {}) / knee), return_index=True)
+        finite = np.isfinite(levels)
+        if finite.sum() < 2:
+            raise InputError(
+                "the cell's conductance does not depend on its first state. Check its parameters."
+            )
+        self._spline, self._knee = CubicSpline(levels[finite], states[first[finite]]), knee
+
+    def __call__(self, values: Array) -> Array:
+        return self._spline(np.clip(np.arcsinh(values / self._knee), *self._spline.x[[0, -1]]))
+
+
 def invert(
-    curve: Curve, target: Array, bracket: tuple[float, float], varied: Mapping[str, ArrayLike]
+    curve: Curve,
+    target: Array,
+    bracket: tuple[float, float],
+    varied: Mapping[str, ArrayLike],
+    table: InverseTable | None = None,
 ) -> Array:
     """Solve curve(state, varied) = target for a curve that is monotonic inside `bracket`."""
     knee = 1e-3 * np.abs(target[target != 0]).min(initial=1.0)
@@ -24,16 +47,13 @@ def invert(
         return np.arcsinh(conductance / knee)  # nearly straight for exponential cells too
 
     if not varied:
-        states = np.linspace(*bracket, TABLE_POINTS)
-        levels = level(curve(states, {}))
-        if levels[0] > levels[-1]:
-            states, levels = states[::-1], levels[::-1]
-        estimate = wanted = np.interp(level(target), levels, states)
+        table = table or InverseTable(curve, bracket, knee)
+        estimate = wanted = table(target)
         for _ in range(4):
             reached = curve(estimate, {})
-            if np.allclose(reached, target, rtol=1e-11, atol=0):
+            if (np.abs(reached - target) <= 1e-11 * np.abs(target)).all():
                 return np.asarray(estimate)
-            estimate = estimate + wanted - np.interp(level(reached), levels, states)
+            estimate = np.clip(estimate + wanted - table(reached), *sorted(bracket))
 
     from scipy.optimize.elementwise import find_root
 

@@ -1,5 +1,6 @@
 """Laws as straight-line code with exact derivatives, printed as NumPy (which Numba compiles too)."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce, wraps
 from threading import RLock
@@ -12,8 +13,9 @@ from sympy.printing.numpy import NumPyPrinter
 
 from circuitsyn.devices.laws import Array, Expr, Law
 
-# Long arrays go through in pieces, so that a hundred temporaries stay in the cache.
+# Long arrays go through in pieces, so that their temporaries stay in the cache.
 PIECE = 8192
+TEMPORARY = re.compile(r"\bt\d+\b")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -50,6 +52,16 @@ class _Printer(NumPyPrinter):
 
     def _print_Float(self, expr: Expr) -> str:
         return repr(float(expr))
+
+
+def _with_deletions(lines: list[str], results: list[str]) -> list[str]:
+    """Free each temporary after its last use, so that the next one takes its place in the cache."""
+    alive, backwards = set(TEMPORARY.findall(" ".join(results))), []
+    for line in reversed(lines):
+        last_used = set(TEMPORARY.findall(line)) - alive
+        backwards.append(f"{line}; del {', '.join(sorted(last_used))}" if last_used else line)
+        alive |= last_used
+    return backwards[::-1]
 
 
 def _exclusive(method: Method) -> Method:
@@ -146,7 +158,7 @@ class Program:
         """A function from symbol names and their values, which broadcast, to the outputs."""
         names = [symbol.name for symbol in self.inputs(outputs)]
         lines, results = self.source(outputs)
-        scope: dict[str, Any] = {"numpy": np, "where": np.where}
+        lines, scope = _with_deletions(lines, results), dict[str, Any](numpy=np, where=np.where)
         exec(
             "\n    ".join([f"def run({', '.join(names)}):", *lines, f"return [{', '.join(results)}]"]), scope
         )
@@ -155,6 +167,8 @@ class Program:
             arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
             shape = np.broadcast_shapes(*{array.shape for array in arrays.values()})
             given = [arrays[name] for name in names]
+            if results == names and all(array.shape == shape for array in given):
+                return given  # nothing to compute, as for a resistor's conductance
             flat = [a if a.ndim == 0 else np.broadcast_to(a, shape).reshape(-1) for a in given]
             out = np.empty((len(results), int(np.prod(shape))))
             for start in range(0, out.shape[1], PIECE):

@@ -43,7 +43,8 @@ PIECE = 28_000  # cells; a larger temporary would be mapped afresh by the alloca
 @law
 def relative_change(x: Expr, theta: Expr, a: Expr, b: Expr, c: Expr, d: Expr) -> Expr:
     """|dG|/G0 of one reference pulse: eq. 27 of Pande et al. in scaled conductance and temperature."""
-    return a * sympy.exp(b * x + c * sympy.exp(d * x) * sympy.log(sympy.Max(theta, 1e-30)))
+    exponent = b * x + c * sympy.exp(d * x) * sympy.log(sympy.Max(theta, 1e-30))
+    return a * sympy.exp(sympy.Min(exponent, 50))  # far past saturation, and finite in single precision
 
 
 @law

@@ -130,7 +130,8 @@ class FastEngine:
             return inputs @ self._transfer
         if not self._equations.reads_as_resistor or self._slopes.min() < 0:
             return None
-        return ohmic.column_currents(self._slopes, np.array(inputs, order="C"), resistances, self._tolerance)
+        g = np.require(self._slopes, requirements="CW")
+        return ohmic.column_currents(g, np.array(inputs, order="C"), resistances, self._tolerance)
 
     def _steady_system(self) -> System:
         system = lay_out(self._network, in_time=False)

@@ -79,16 +79,19 @@ def lay_out(network: Network, in_time: bool) -> System:
     no_capacitors = np.empty((0, 4), dtype=np.int64), np.empty((0, cells))
     ends, capacitance = _capacitors(network, kernels.pairs) if in_time else no_capacitors
     planes, lines = (len(terminals), cells), (len(terminals), max(rows, cols))
+    # One block, which the allocator can hand back whole: fresh pages cost as much as a small solve.
+    block = np.zeros(((5 + KRYLOV_VECTORS + 1) * len(terminals) + len(kernels.pairs), cells))
+    work = block[: (5 + KRYLOV_VECTORS) * len(terminals)].reshape(-1, *planes)
     return System(
         rows=rows,
         cols=cols,
         row_terminals=len(device.row_terminals),
         flow_kernel=kernels.flow.address,
-        v=np.zeros(planes),
+        v=work[0],
         x=np.array([network.state[state.name].ravel() for state in device.states]),
         given=given,
         shared=np.array([getattr(device, name) for name in type(device).model_fields], dtype=float),
-        flow=np.zeros((len(terminals) + len(kernels.pairs), cells)),
+        flow=block[len(work) * len(terminals) :],
         pairs=np.array(kernels.pairs, dtype=np.int64),
         drive=np.zeros(lines),
         head=np.zeros(lines),
@@ -98,9 +101,9 @@ def lay_out(network: Network, in_time: bool) -> System:
         signs=np.array([equations.outputs.get(terminal, 0) for terminal in terminals], dtype=float),
         capacitor_ends=ends,
         capacitance=capacitance,
-        memory=np.zeros(planes),
-        ladder=np.zeros(planes),
-        limit=np.zeros(planes),
-        step=np.zeros(planes),
-        work=np.zeros((KRYLOV_VECTORS, *planes)),
+        memory=work[1],
+        ladder=work[2],
+        limit=work[3],
+        step=work[4],
+        work=work[5:],
     )
