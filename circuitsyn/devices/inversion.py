@@ -53,7 +53,7 @@ def invert(
             reached = curve(estimate, {})
             if (np.abs(reached - target) <= 1e-11 * np.abs(target)).all():
                 return np.asarray(estimate)
-            estimate = np.clip(estimate + wanted - table(reached), *sorted(bracket))
+            estimate = np.clip(estimate + wanted - table(reached), min(bracket), max(bracket))
 
     from scipy.optimize.elementwise import find_root
 

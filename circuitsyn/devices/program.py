@@ -154,7 +154,9 @@ class Program:
         lines = [f"{name} = {show(value)}" for name, value in self._operations.items() if name in needed]
         return lines, [show(self.add(output)) for output in outputs]
 
-    def vectorised(self, outputs: Sequence[Expr]) -> Callable[[Mapping[str, ArrayLike]], list[Array]]:
+    def vectorised(
+        self, outputs: Sequence[Expr], dtype: type = float
+    ) -> Callable[[Mapping[str, ArrayLike]], list[Array]]:
         """A function from symbol names and their values, which broadcast, to the outputs."""
         names = [symbol.name for symbol in self.inputs(outputs)]
         lines, results = self.source(outputs)
@@ -164,13 +166,13 @@ class Program:
         )
 
         def evaluate(values: Mapping[str, ArrayLike]) -> list[Array]:
-            arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
+            arrays = {name: np.asarray(value) for name, value in values.items()}
             shape = np.broadcast_shapes(*{array.shape for array in arrays.values()})
-            given = [arrays[name] for name in names]
+            given: list[Array] = [np.asarray(arrays[name], dtype=dtype) for name in names]
             if results == names and all(array.shape == shape for array in given):
                 return given  # nothing to compute, as for a resistor's conductance
             flat = [a if a.ndim == 0 else np.broadcast_to(a, shape).reshape(-1) for a in given]
-            out = np.empty((len(results), int(np.prod(shape))))
+            out: Array = np.empty((len(results), int(np.prod(shape))), dtype)
             for start in range(0, out.shape[1], PIECE):
                 piece = slice(start, start + PIECE)
                 with np.errstate(all="ignore"):  # both branches of a condition are computed

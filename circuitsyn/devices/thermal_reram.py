@@ -1,7 +1,6 @@
 """The 1T-1H-1M cell of Pande et al.: a transistor, a heater, and a ReRAM that switches when warm."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, ClassVar
 
@@ -80,36 +79,9 @@ def _reference_changes(p: Symbols, start: Expr, rise: Expr) -> dict[str, Expr]:
 
 
 @cache
-def _reference_change(operation: str) -> Function:
-    return Program().vectorised([_reference_changes(PARAMETERS, STATES.start, STATES.rise)[operation]])
-
-
-@cache
-def _single_precision_change(operation: str) -> Callable[[Mapping[str, Any]], Array]:
-    """`_reference_change` without its cast to double precision, which would slow training."""
-    program, change = Program(), [_reference_changes(PARAMETERS, STATES.start, STATES.rise)[operation]]
-    lines, (result,) = program.source(change)
-    names = [symbol.name for symbol in program.inputs(change)]
-    # Each temporary is dropped after its last use, so that few are in the cache at once.
-    last_use = {name: n for n, line in enumerate([*lines, result]) for name in re.findall(r"\bt\d+\b", line)}
-    lines = [
-        "; del ".join([line, *(name for name, last in last_use.items() if last == n)])
-        for n, line in enumerate(lines)
-    ]
-    scope: dict[str, Any] = {"numpy": np}
-    exec("\n    ".join([f"def run({', '.join(names)}):", *lines, f"return {result}"]), scope)
-
-    def evaluate(values: Mapping[str, Any]) -> Array:
-        given = [values[name] for name in names]
-        out = np.empty(np.broadcast_shapes(*map(np.shape, given)), np.float32)
-        # Python's floats leave an array's precision alone.
-        flat = [np.broadcast_to(a, out.shape).reshape(-1) if np.ndim(a) else float(a) for a in given]
-        for start in range(0, out.size, PIECE):
-            piece = slice(start, start + PIECE)
-            out.reshape(-1)[piece] = scope["run"](*(a if type(a) is float else a[piece] for a in flat))
-        return out
-
-    return evaluate
+def _reference_change(operation: str, dtype: type) -> Function:
+    change = _reference_changes(PARAMETERS, STATES.start, STATES.rise)[operation]
+    return Program().vectorised([change], dtype)
 
 
 def _reram(p: Symbols, v: Symbols, g: Expr, start: Expr, own_rise: Expr) -> tuple[Branch, Expr, Expr]:
@@ -284,9 +256,7 @@ class ThermalReRAM(Device):
         """
         direction = self.operation(operation).direction
         values = self.bind({}, {"start": conductance, "rise": rise}, parameters)
-        if getattr(conductance, "dtype", None) == np.float32:
-            after = _single_precision_change(operation)(values)
-            (np.add if direction > 0 else np.subtract)(conductance, after, out=after)
-            return np.clip(after, values["p_g_min"], values["p_g_max"], out=after)
-        change = _reference_change(operation)(values)[0]
-        return np.clip(np.asarray(conductance) + direction * change, values["p_g_min"], values["p_g_max"])
+        dtype = np.float32 if getattr(conductance, "dtype", None) == np.float32 else np.float64
+        (after,) = _reference_change(operation, dtype)(values)
+        (np.add if direction > 0 else np.subtract)(conductance, after, out=after)
+        return np.clip(after, values["p_g_min"], values["p_g_max"], out=after)

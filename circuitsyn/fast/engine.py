@@ -130,7 +130,7 @@ class FastEngine:
             return inputs @ self._transfer
         if not self._equations.reads_as_resistor or self._slopes.min() < 0:
             return None
-        g = np.require(self._slopes, requirements="CW")
+        g = np.require(self._slopes, requirements=["C", "W"])
         return ohmic.column_currents(g, np.array(inputs, order="C"), resistances, self._tolerance)
 
     def _steady_system(self) -> System:

@@ -54,7 +54,6 @@ class CrossbarSynapses:
         self.weight_scale = checks.number("weight_scale", scale, 1e-30)
         self.shape = (crossbar.shape[0], crossbar.shape[1] // (1 + crossbar.differential))
         self.energy = Energy()
-        self.read_time = self.write_time = 0.0
         self.pulses = 0
         if step is not None:
             self.step = checks.number("step", step, 1e-30)
@@ -121,10 +120,7 @@ class CrossbarSynapses:
         steps = list(schedule)
         result = self.crossbar.run(steps, self.engine)
         reading = np.array([label.startswith("read") for label in result.labels])
-        lengths = np.diff(result.time)
         self.crossbar = result.array
         self.energy += Energy(float(result.energy[reading].sum()), float(result.energy[~reading].sum()))
-        self.read_time += float(lengths[reading].sum())
-        self.write_time += float(lengths[~reading].sum())
         self.pulses += sum(step.repeat for step in steps if isinstance(step, Pulse))
         return result

@@ -81,7 +81,7 @@ class ThermalSynapses:
         self.refreshes = 0
         self._decay = self._each("decay", self.drive.decay if decay is None else decay, 0, 1)
         self._alpha = self._each("alpha", device.alpha if alpha is None else alpha, -1, 1)
-        self._dtype = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
+        self._dtype: Any = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
         self._states = None if states is None else checks.whole("states", states, 2, MAX_STATES[self._dtype])
         self._cycle_spread = checks.number("cycle_spread", cycle_spread, 0, 3)
         self._refresh = checks.flag("refresh", refresh)
