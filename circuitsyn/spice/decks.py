@@ -36,15 +36,14 @@ def _floating(lines: Iterable[Lines]) -> set[tuple[str, int]]:
     }
 
 
-def _body(layout: Layout, title: str, switches: bool) -> Iterator[str]:
+def _body(layout: Layout, title: str, least_ohms: float) -> Iterator[str]:
     network, wires = layout.network, layout.network.wires
     rows, cols = network.shape
     yield comment(title[:100] or f"{network.device.name} crossbar") + "\n"
     yield f"* {rows} x {cols} {network.device.name} cells, written by circuitsyn. Run with: ngspice -b FILE\n"
     yield "* Line k of terminal t has the source Vt_k; i(Vt_k) is the current out of the array.\n"
     # Rounding in the current of the stiffest wire must stay under abstol.
-    stiffest = min([r for r in (wires.row, wires.column, wires.driver, wires.sense) if r] + [0.1])
-    stiffest = min(stiffest, CLOSED_SWITCH) if switches and not (wires.row and wires.column) else stiffest
+    stiffest = min([r for r in (wires.row, wires.column, wires.driver, wires.sense) if r] + [least_ohms])
     yield f".options reltol=1e-6 abstol={3e-14 / stiffest:.1e} chgtol=2e-13 gmin=1e-18 pivtol=1e-30\n"
     yield ".options itl1=500 itl4=100 noinit\n"
     yield "\n* The cell\n" + layout.definition()
@@ -77,16 +76,16 @@ def read_deck(network: Network, lines: Lines, title: str = "", raw: bool = False
     """One operating point for each row of the voltages (n, line) in `lines`."""
     floating = _floating([lines])
     layout, outputs = Layout(network, floating), output_currents(network)
-    yield from _body(layout, title, switches=False)
+    yield from _body(layout, title, least_ohms=100)
     for terminal, k in layout.lines():
         name = f"{terminal}_{k}"
         first = np.nan_to_num(lines[terminal][0, k]) if terminal in lines else 0
         yield f"V{name} {name} 0 DC {number(first)}\n"
         if (terminal, k) in floating:
             yield f"R{name} {name} {layout.line_nodes(terminal, k)[0]} {FLOATING_RESISTANCE:g}\n"
-    if floating:
-        yield "* A floating line's voltage is lost in rounding, so the currents decide convergence\n"
-        yield ".options vntol=0.05\n"
+    if floating and (segments := [r for r in (network.wires.row, network.wires.column) if r]):
+        yield "* Rounding in the wires blurs a floating line's voltage, so the currents decide convergence\n"
+        yield f".options vntol={np.clip(1e-2 / min(segments), 1e-6, 0.05):.1e}\n"
     if raw:
         yield from _save(name for terms in outputs for name, _ in terms)
     yield "\n.control\nset numdgt=10\n"
@@ -181,7 +180,11 @@ def schedule_deck(
         )
     paced = end > LONGEST_UNPACED
     longest = min(max(max(phase.width, phase.rest) for phase in phases) / 8, MAX_STEP_PER_EDGE * shortest)
-    yield from _body(layout, title, switches=bool(_floating(phase.lines for phase in phases)))
+    bare_switch = _floating(phase.lines for phase in phases) and not (
+        network.wires.row and network.wires.column
+    )
+    # In a short time step, capacitors are as stiff as a wire of 0.1 ohm.
+    yield from _body(layout, title, least_ohms=CLOSED_SWITCH if bare_switch else 0.1)
     for terminal, k in layout.lines():
         voltages = np.array([phase.lines[terminal][k] if terminal in phase.lines else 0 for phase in phases])
         yield from _line_source(layout, terminal, k, voltages, times)
