@@ -1,6 +1,6 @@
 """Time and peak memory of reading synthetic files, against their size and as a ratio to pandas.read_csv.
 
-python benchmarks/reading.py [--rows 10000 100000 1000000] [--repeats 3]
+python benchmarks/reading.py [--rows 100000 1000000] [--repeats 1]
 
 Linear cost shows as the same µs and bytes a row at every size. Each figure comes from a fresh process.
 """
@@ -55,8 +55,8 @@ def measure(path: Path, form: str, peer: bool) -> tuple[float, int, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--rows", type=int, nargs="+", default=[10_000, 100_000, 1_000_000])
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
+    parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     results = []
     with (

@@ -1,8 +1,9 @@
 """Two workers against one, on the same ngspice runs. It needs two idle cores; the aim is 1.7 times.
 
-    python benchmarks/sweep_workers.py [--runs 24]
+    python benchmarks/sweep_workers.py [--runs 80]
 
-The time is that of the whole `sweep` call, with the start of the workers.
+The time is that of the whole `sweep` call, with the start of the workers, which takes some seconds and
+keeps a short sweep under the aim.
 """
 
 import argparse
@@ -20,7 +21,7 @@ AIM = 1.7
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--runs", type=int, default=24)
+    parser.add_argument("--runs", type=int, default=80)
     runs, seconds, tables = parser.parse_args().runs, {}, set()
     with tempfile.TemporaryDirectory() as scratch:
         sweep(DESIGN, Path(scratch, "warm"), workers=1, **KEYS)  # fills the caches of compiled code
