@@ -4,7 +4,6 @@ import gzip
 import io
 import math
 import re
-import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from circuitsyn.errors import InputError, located
 from circuitsyn.files import read_bytes
+from circuitsyn.learning.archives import read_arrays
 
 MAX_BYTES = 500_000_000
 MAX_CLASSES = 1000
@@ -94,32 +94,20 @@ def _idx_folder(folder: Path) -> list[Raw]:
 
 
 def _npz(path: Path) -> list[Raw]:
-    content = io.BytesIO(read_bytes(path, MAX_BYTES))
-    try:
-        if sum(member.file_size for member in zipfile.ZipFile(content).infolist()) > 2 * MAX_BYTES:
-            raise InputError(f"{path}: it unpacks to over {2 * MAX_BYTES / 1e6:g} MB. Use fewer images.")
-        content.seek(0)
-        with np.load(content, allow_pickle=False) as stored:
-            keys = {key.lower(): key for key in stored}
-            layouts = [
-                [(form.format(x, part), form.format(y, part)) for part in parts]
-                for parts in (("train", "test"), ("train",))
-                for form in ("{0}_{1}", "{1}_{0}")
-                for x, y in NPZ_KEYS
-            ]
-            for layout in (*layouts, *([pair] for pair in NPZ_KEYS)):
-                if all(key in keys for pair in layout for key in pair):
-                    if len(layout) == 1 and any("test" in key for key in keys):
-                        break  # half a test set is a mistake, not something to leave out in silence
-                    return [
-                        _checked(stored[keys[x]], stored[keys[y]], f"{path}, {keys[x]}") for x, y in layout
-                    ]
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, MemoryError, RuntimeError):
-        raise InputError(
-            f"{path}: this is not an .npz of plain arrays. Save it with numpy.savez, without Python objects."
-        ) from None
+    with located(path):
+        stored = read_arrays(path, 2 * MAX_BYTES)
+    keys = {key.lower(): key for key in stored}
+    layouts = [
+        [(form.format(x, part), form.format(y, part)) for part in parts]
+        for parts in (("train", "test"), ("train",))
+        for form in ("{0}_{1}", "{1}_{0}")
+        for x, y in NPZ_KEYS
+    ]
+    for layout in (*layouts, *([pair] for pair in NPZ_KEYS)):
+        if all(key in keys for pair in layout for key in pair):
+            if len(layout) == 1 and any("test" in key for key in keys):
+                break  # half a test set is a mistake, not something to leave out in silence
+            return [_checked(stored[keys[x]], stored[keys[y]], f"{path}, {keys[x]}") for x, y in layout]
     raise InputError(f"{path}: it holds {', '.join(keys.values()) or 'nothing'}. Give {FORMS}.")
 
 

@@ -108,3 +108,10 @@ def test_bad_idx(tmp_path, monkeypatch, content, message):
     (tmp_path / "t10k-images-idx3-ubyte").write_bytes(content)
     with pytest.raises(InputError, match=message):
         load(tmp_path)
+
+
+def test_npz_is_limited_by_its_unpacked_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(images, "MAX_BYTES", 10_000)
+    np.savez_compressed(tmp_path / "big.npz", x=np.zeros((100, 100)), y=np.zeros(100))
+    with pytest.raises(InputError, match=r"big\.npz.*unpacks to over"):
+        load(tmp_path / "big.npz")

@@ -88,7 +88,7 @@ def test_pattern_files(tmp_path, text):
         ("p.txt", "", "no pattern"),
         ("p.txt", "10" * 51, "Give 2 to 100"),
         ("p.txt", "10\n01", "cannot hold"),
-        ("p.npz", "110", "no array"),
+        ("p.npz", "110", "cannot read it as an .npz"),
     ],
 )
 def test_bad_patterns(tmp_path, name, text, message):

@@ -9,7 +9,8 @@ import numpy as np
 
 from circuitsyn.errors import InputError
 from circuitsyn.files import replacing
-from circuitsyn.learning.speech.sequences import read_arrays
+from circuitsyn.learning.archives import read_arrays
+from circuitsyn.learning.speech.corpus import MAX_VALUES
 from circuitsyn.records import check_version
 
 FORMAT, VERSION = "circuitsyn-speech-checkpoint", 1
@@ -23,7 +24,7 @@ def write_checkpoint(path: Path, state: Mapping[str, Any]) -> None:
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
-    arrays = read_arrays(path)
+    arrays = read_arrays(path, 8 * MAX_VALUES)
     try:
         rest = json.loads(str(arrays.pop("json", "")))
     except (ValueError, RecursionError):

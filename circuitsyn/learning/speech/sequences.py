@@ -1,13 +1,12 @@
 """Sequences of a user's own features, with frame labels, in a NumPy .npz file."""
 
-import zipfile
-import zlib
 from pathlib import Path
 
 import numpy as np
 
 from circuitsyn.arrays import checks
 from circuitsyn.errors import InputError, located, unknown
+from circuitsyn.learning.archives import read_arrays
 from circuitsyn.learning.speech.corpus import (
     MAX_CLASSES,
     MAX_FEATURES,
@@ -20,28 +19,6 @@ from circuitsyn.learning.speech.corpus import (
 )
 
 KEYS = ("features", "labels", "lengths", "test", "speakers")
-
-
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of an .npz file. Pickles are refused."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 8 * MAX_VALUES:
-                raise InputError(f"it unpacks to over {8 * MAX_VALUES / 1e9:g} GB. Use fewer sequences.")
-        with np.load(path, allow_pickle=False) as stored:
-            return {name: np.asarray(stored[name]) for name in stored.files}
-    except InputError:
-        raise
-    except (
-        OSError,
-        ValueError,
-        EOFError,
-        MemoryError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise InputError(f"cannot read it as an .npz file of plain arrays ({error}).") from None
 
 
 def _whole(name: str, values: np.ndarray, shape: tuple[int, ...], least: int, most: int) -> np.ndarray:
@@ -112,4 +89,4 @@ def _corpus(stored: dict[str, np.ndarray]) -> Corpus:
 
 def load_sequences(path: Path) -> Corpus:
     with located(path):
-        return _corpus(read_arrays(path))
+        return _corpus(read_arrays(path, 8 * MAX_VALUES))

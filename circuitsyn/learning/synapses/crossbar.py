@@ -116,7 +116,7 @@ class CrossbarSynapses:
         return Heat(f, psi)
 
     def run(self, schedule: Iterable[Step]) -> Result:
-        """Play any schedule, keep the cells as it leaves them, and count its energy, time and pulses."""
+        """Play any schedule, keep the cells as it leaves them, and count its energy and pulses."""
         steps = list(schedule)
         result = self.crossbar.run(steps, self.engine)
         reading = np.array([label.startswith("read") for label in result.labels])

@@ -1,15 +1,14 @@
 """A user's binary patterns, from a setting or a file."""
 
-import io
 import re
-import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from circuitsyn.errors import InputError
-from circuitsyn.files import read_bytes, read_text
+from circuitsyn.errors import InputError, located
+from circuitsyn.files import read_text
+from circuitsyn.learning.archives import read_arrays
 
 MOST_NEURONS = 100
 FILE_BYTES = 1_000_000
@@ -62,15 +61,11 @@ def read_patterns(path: Path) -> list[str]:
 
 
 def _archived(path: Path) -> np.ndarray:
-    content = read_bytes(path, FILE_BYTES)
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open("patterns.npy") as member:
-            array = np.load(io.BytesIO(member.read(FILE_BYTES)), allow_pickle=False)
-        if array.ndim >= 2 and array.size and array.dtype.kind in "fiub":
-            return array.reshape(len(array), -1).astype(float)
-    except (zipfile.BadZipFile, KeyError, ValueError, EOFError, MemoryError):
-        pass
+    with located(path):
+        array = read_arrays(path, FILE_BYTES).get("patterns", np.empty(0))
+    if array.ndim >= 2 and array.size and array.dtype.kind in "fiub":
+        return array.reshape(len(array), -1).astype(float)
     raise InputError(
-        f'{path}: there is no array "patterns" of numbers, with a row for each pattern and under '
-        f"{FILE_BYTES / 1e6:g} MB. Save one with numpy.savez(path, patterns=...)."
+        f'{path}: there is no array "patterns" of numbers, with a row for each pattern. '
+        "Save one with numpy.savez(path, patterns=...)."
     )
