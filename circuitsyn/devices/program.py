@@ -14,7 +14,7 @@ from sympy.printing.numpy import NumPyPrinter
 from circuitsyn.devices.laws import Array, Expr, Law
 
 # Long arrays go through in pieces, so that their temporaries stay in the cache.
-PIECE = 8192
+PIECE_BYTES = 65_536
 TEMPORARY = re.compile(r"\bt\d+\b")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -173,8 +173,9 @@ class Program:
                 return given  # nothing to compute, as for a resistor's conductance
             flat = [a if a.ndim == 0 else np.broadcast_to(a, shape).reshape(-1) for a in given]
             out: Array = np.empty((len(results), int(np.prod(shape))), dtype)
-            for start in range(0, out.shape[1], PIECE):
-                piece = slice(start, start + PIECE)
+            length = PIECE_BYTES // out.itemsize
+            for start in range(0, out.shape[1], length):
+                piece = slice(start, start + length)
                 with np.errstate(all="ignore"):  # both branches of a condition are computed
                     computed = scope["run"](*(a if a.ndim == 0 else a[piece] for a in flat))
                 for row, value in enumerate(computed):

@@ -36,7 +36,6 @@ from circuitsyn.devices.program import Program
 from circuitsyn.errors import InputError
 
 MICROSIEMENS = 1e-6
-PIECE = 28_000  # cells; a larger temporary would be mapped afresh by the allocator each time
 
 
 @law

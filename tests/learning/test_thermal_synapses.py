@@ -157,3 +157,21 @@ def test_single_precision_follows_double(rng, share):
     np.testing.assert_allclose(
         single.weights, double.weights, atol=1e-3 * np.abs(double.weights - start).max()
     )
+
+
+def test_a_long_dataframe_on_warm_cells_equals_short_ones(rng):
+    f, psi = rng.random((600, 5)), rng.uniform(-1, 1, (600, 3))
+    long, short = (ThermalSynapses(np.zeros((5, 3)), decay=0.998) for _ in range(2))
+    for array, steps in ((long, 300), (short, 20)):
+        for start in range(0, 600, steps):
+            array.heat_dataframe(f[start : start + steps], psi[start : start + steps])
+    np.testing.assert_allclose(long.rise, short.rise, rtol=1e-12)
+    assert long.energy.write == pytest.approx(short.energy.write, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("value", [np.nan, 1.5, -1.5])
+def test_a_signal_outside_its_range_heats_nothing(value):
+    array = ThermalSynapses(np.zeros((1, 2)))
+    with pytest.raises(InputError, match="psi must lie"):
+        array.heat([1.0], [0.5, value])
+    assert not array.rise.any()

@@ -15,6 +15,7 @@ from circuitsyn.learning.speech.settings import NetworkSettings
 Watch = Callable[[Frames, Frames], None]
 
 PIECE = 384  # the most steps that are held at once
+HEAP_BYTES = 2**24
 INPUT_WEIGHTS, RECURRENT_WEIGHTS = 2.0, 0.3  # rms at the start, times the root of the number of rows
 
 
@@ -40,6 +41,9 @@ def first_weights(
 class Learner:
     def __init__(self, hidden: Frozen, readout: Readout, settings: NetworkSettings) -> None:
         self.hidden, self.readout, self.settings = hidden, readout, settings
+        # Once it has freed a block this large, glibc stops returning each step's temporaries to the kernel,
+        # whose page faults would cost a quarter of a long step.
+        np.empty(HEAP_BYTES, np.uint8)
 
     def learn(
         self, inputs: Frames, labels: np.ndarray, pace: float = 1.0, watch: Watch | None = None

@@ -15,9 +15,11 @@ from circuitsyn.learning.synapses.ideal import as_change, as_inputs
 from circuitsyn.learning.synapses.protocol import Energy
 from circuitsyn.learning.synapses.thermal_drive import HeaterDrive
 from circuitsyn.learning.synapses.thermal_loops import (
+    add_heat,
     by_sign,
+    count_within,
     differences,
-    heat_product,
+    row_sizes,
     sums_outside,
     with_crosstalk,
 )
@@ -161,12 +163,11 @@ class ThermalSynapses:
         columns = self._signal("psi", psi, (steps, self.shape[1]), (-1, 1))
         left = self._decay ** np.arange(steps - 1, -1, -1)[:, None]
         left[left < 1e-20] = 0  # subnormal numbers would slow the product a hundredfold
-        rise = heat_product(rows, (left * self.drive.step_rise).astype(self._dtype), columns)
-        if self._rise is not None:
-            self._rise *= (self._decay**steps).astype(self._dtype)
-            rise += self._rise
-        self._rise = rise
-        seconds = np.vdot(_row_sums(self.drive.on_time(rows)), _row_sums(np.abs(columns)))
+        if self._rise is None:
+            self._rise = np.zeros_like(self._conductance)
+        kept, scales = (x.astype(self._dtype) for x in (self._decay**steps, left * self.drive.step_rise))
+        add_heat(self._rise, kept, rows, scales, columns)
+        seconds = np.vdot(_row_sums(self.drive.on_time(rows)), row_sizes(columns))
         self.energy += Energy(write=float(seconds) * self.drive.supply_power)
 
     def pulse(self, share: ArrayLike = 1.0) -> None:
@@ -304,6 +305,7 @@ class ThermalSynapses:
         given, wanted = np.asarray(value), (*self.batch, *shape)
         if given.shape != wanted or not given.size or given.dtype.kind not in "fiub":
             raise InputError(f"{name} has shape {given.shape}. Give numbers of shape {wanted}.")
-        if bounds and not (given.min() >= bounds[0] and given.max() <= bounds[1]):
+        given = given.astype(self._dtype, copy=False)
+        if bounds and count_within(given.ravel(), *bounds) < given.size:
             raise InputError(f"{name} must lie from {bounds[0]} to {bounds[1]}. Scale or clip it.")
-        return given.astype(self._dtype, copy=False)
+        return given

@@ -59,43 +59,85 @@ def sums_outside(cells: Array, low: float, high: float) -> np.ndarray:
     return outside
 
 
+@numba.njit(cache=True, fastmath={"reassoc"})
+def _row_sizes(values: Array) -> Array:
+    sums = np.empty(len(values), values.dtype)
+    for t in range(len(values)):
+        total = values.dtype.type(0)
+        for k in range(values.shape[1]):
+            total += abs(values[t, k])
+        sums[t] = total
+    return sums
+
+
+@numba.njit(cache=True)
+def count_within(values: Array, low: float, high: float) -> int:
+    """Of values in one line. NaN is not within."""
+    least, most, count = values.dtype.type(low), values.dtype.type(high), 0
+    for k in range(len(values)):
+        count += (values[k] >= least) & (values[k] <= most)
+    return count
+
+
 @numba.njit(cache=True, fastmath={"contract"})
 def _sparse_product(rows: Array, scales: Array, signed: Array) -> Array:
-    inputs, cells = rows.shape[1], 2 * signed.shape[1]
+    inputs, outputs = rows.shape[1], signed.shape[1]
     width = -(-inputs // LANES) * LANES
-    total, block = np.zeros((cells, width), rows.dtype), np.zeros((BLOCK, width), rows.dtype)
-    steps, sizes = np.zeros(BLOCK + 4, np.uint64), np.zeros(BLOCK + 4, rows.dtype)
+    total, block = np.zeros((2 * outputs, width), rows.dtype), np.zeros((BLOCK, width), rows.dtype)
+    # The steps that heat the plus and the minus cell, and by how much.
+    steps, sizes = np.zeros((2, BLOCK + 4), np.uint64), np.zeros((2, BLOCK + 4), rows.dtype)
     for first in range(0, len(rows), BLOCK):
         length = min(BLOCK, len(rows) - first)
         for t in range(length):
             row, scale = rows[first + t], scales[first + t]
             for i in range(inputs):
                 block[t, i] = row[i] * scale
-        for cell in range(cells):
-            sign, count = rows.dtype.type(1 - 2 * (cell % 2)), 0
+        for output in range(outputs):
+            column, plus, minus = signed[first : first + length, output], np.uint64(0), np.uint64(0)
             for t in range(length):
-                size = sign * signed[first + t, cell // 2]
-                steps[count], sizes[count] = t, size
-                count += size > 0
-            for n in range(4):
-                sizes[count + n] = 0
-            for n in range(0, count, 4):
-                a, b, c, d = steps[n], steps[n + 1], steps[n + 2], steps[n + 3]
-                p, q, r, s = sizes[n], sizes[n + 1], sizes[n + 2], sizes[n + 3]
-                for i in range(width):
-                    total[cell, i] += p * block[a, i] + q * block[b, i] + r * block[c, i] + s * block[d, i]
+                size = column[t]
+                steps[0, plus], sizes[0, plus], steps[1, minus], sizes[1, minus] = t, size, t, -size
+                plus += np.uint64(size > 0)
+                minus += np.uint64(size < 0)
+            for side in range(2):
+                count, cell = np.int64(minus if side else plus), np.uint64(2 * output + side)
+                for n in range(4):
+                    sizes[side, count + n] = 0
+                for n in range(0, count, 4):
+                    a, b, c, d = steps[side, n], steps[side, n + 1], steps[side, n + 2], steps[side, n + 3]
+                    p, q, r, s = sizes[side, n], sizes[side, n + 1], sizes[side, n + 2], sizes[side, n + 3]
+                    for i in range(width):
+                        total[cell, i] += (
+                            p * block[a, i] + q * block[b, i] + r * block[c, i] + s * block[d, i]
+                        )
     return total
 
 
-def heat_product(rows: Array, scales: Array, signed: Array) -> Array:
-    """(..., inputs, 2·outputs): the sum over steps of scale times row times `by_sign(signed)`.
+@numba.njit(cache=True)
+def _add_transposed(rise: Array, kept: float, heat: Array) -> None:
+    share = rise.dtype.type(kept)
+    for i in range(rise.shape[0]):
+        for cell in range(rise.shape[1]):
+            rise[i, cell] = share * rise[i, cell] + heat[cell, i]
+
+
+def add_heat(rise: Array, kept: Array, rows: Array, scales: Array, signed: Array) -> None:
+    """In place, `rise` (..., inputs, 2·outputs) becomes its share `kept`, plus the sum over steps of scale
+    times row times `by_sign(signed)`.
 
     At least half of the last factor is 0, and over a long dataframe it pays to skip that.
     """
     if rows.ndim == 2 and len(rows) >= LONG:
         given = map(np.ascontiguousarray, (rows, scales[:, 0], signed))
-        return _sparse_product(*given)[:, : rows.shape[1]].T.copy()
-    return (rows * scales).swapaxes(-1, -2) @ by_sign(signed)
+        _add_transposed(rise, kept.item(), _sparse_product(*given))
+    else:
+        rise *= kept
+        rise += (rows * scales).swapaxes(-1, -2) @ by_sign(signed)
+
+
+def row_sizes(values: Array) -> Array:
+    """The sums of absolute values along the last axis, in one line."""
+    return _row_sizes(np.ascontiguousarray(values).reshape(-1, values.shape[-1]))
 
 
 def by_sign(signed: Array) -> Array:
