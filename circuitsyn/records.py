@@ -1,9 +1,11 @@
 """Frozen, validated records whose faults come out as one plain message."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Strict, ValidationError
 
+from circuitsyn import __version__
 from circuitsyn.errors import InputError, unknown
 
 Number = Annotated[float, Strict()]
@@ -34,6 +36,16 @@ def check_version(found: object, newest: int) -> None:
         raise InputError(f"version must be a whole number, such as {newest}, not {found!r:.60}.")
     if found > newest:
         raise InputError(f"format version {found} is newer than this release reads. Upgrade circuitsyn.")
+
+
+def mixed_releases(releases: Iterable[str], stored: str) -> list[str]:
+    """The note, if one is due, for a result that goes on from what other releases stored."""
+    others = ", ".join(sorted(set(releases) - {__version__}))
+    note = (
+        f"Some {stored} come from circuitsyn {others}, and this is {__version__}. They lack any correction "
+        "made since; use a new folder to compute everything afresh."
+    )
+    return [note] if others else []
 
 
 def _first_fault(error: ValidationError) -> str:

@@ -219,6 +219,8 @@ def save_sweep(result: SweepResult) -> list[Path]:
     folder, metrics, plan = result.table.parent, shown_metrics(result), result.plan
     page, files = Page(plan.title), []
     page.paragraph(headline(result))
+    for note in result.notes:
+        page.warning(note)
     for run, message in islice(result.failures(), MOST_FAILURES):
         page.warning(f"Run {run} failed: {message}")
     if metrics:

@@ -190,7 +190,6 @@ class Plan:
     def identity(self) -> dict[str, Any]:
         """What must stay the same for stored runs to belong to this sweep."""
         return {
-            "release of circuitsyn": self.release,
             "inputs": hashlib.sha256(json.dumps(self.subject.content(), sort_keys=True).encode()).hexdigest(),
             "engine": self.engine,
             "seed": self.seed,

@@ -14,6 +14,7 @@ from circuitsyn.arrays.result import write_csv
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.files import PathLike
+from circuitsyn.records import mixed_releases
 from circuitsyn.sweeps.plan import Plan
 from circuitsyn.sweeps.store import Store, cell, opened, read_rows
 from circuitsyn.sweeps.workers import on_cluster, on_processes, usable_cores
@@ -54,6 +55,7 @@ class SweepResult:
     metrics: tuple[str, ...]
     failed: int
     resumed: int
+    notes: tuple[str, ...] = ()
 
     @property
     def runs(self) -> int:
@@ -155,6 +157,7 @@ def sweep(
                         _check_names(plan, store)
         store.tidy()
         _check_names(plan, store)
-        result = SweepResult(plan, store.path, _metrics(plan, store), int(store.failed.sum()), resumed)
+        failed, notes = int(store.failed.sum()), tuple(mixed_releases(store.releases, "runs"))
+        result = SweepResult(plan, store.path, _metrics(plan, store), failed, resumed, notes)
         result.write_summary(Path(out) / "summary.csv")
     return result

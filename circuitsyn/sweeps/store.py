@@ -22,6 +22,7 @@ from circuitsyn.sweeps.plan import Plan
 
 FORMAT, VERSION = "circuitsyn-sweep", 1
 TABLE, MANIFEST = "results.csv", "sweep.json"
+RELEASE, LATER = "release of circuitsyn", "resumed with"
 MANIFEST_BYTES = 200_000_000
 LONGEST_CELL = 2000
 AFRESH = "Choose another folder with --out, or delete this one."
@@ -57,8 +58,8 @@ def read_rows(path: Path) -> Iterator[dict[str, str]]:
 
 
 class Store:
-    def __init__(self, plan: Plan, folder: Path) -> None:
-        self.path = folder / TABLE
+    def __init__(self, plan: Plan, folder: Path, releases: list[str]) -> None:
+        self.path, self.releases, self._plan = folder / TABLE, releases, plan
         self._leading = [cell(name) for name in (*plan.keys, "status", "error")]
         self.columns = self._leading
         self._offsets = np.zeros(plan.runs, np.int64)  # of each run's line, or 0
@@ -72,6 +73,9 @@ class Store:
         return self._offsets > 0
 
     def add(self, row: Mapping[str, Any]) -> None:
+        if self._plan.release not in self.releases:
+            self.releases.append(self._plan.release)
+            _write_manifest(self._plan, self.path.parent, self.releases)
         cells = {cell(name): cell(value) for name, value in row.items()}
         if cells.keys() - set(self.columns):
             self.tidy(cells.keys())
@@ -132,14 +136,18 @@ class Store:
                 offset += len(line)
 
 
-def _claim(plan: Plan, folder: Path) -> None:
-    """Mark the folder as this sweep's, or make sure that it is."""
+def _write_manifest(plan: Plan, folder: Path, releases: list[str]) -> None:
+    first, *later = releases
+    content = {"format": FORMAT, "version": VERSION, "sweep": {RELEASE: first} | plan.identity()}
+    write_text(folder / MANIFEST, json.dumps(content | {LATER: later}, indent=2) + "\n")
+
+
+def _claim(plan: Plan, folder: Path) -> list[str]:
+    """Mark the folder as this sweep's, or make sure that it is. Gives the releases that worked in it."""
     path, identity = folder / MANIFEST, plan.identity()
     if not (folder / TABLE).exists():
-        write_text(
-            path, json.dumps({"format": FORMAT, "version": VERSION, "sweep": identity}, indent=2) + "\n"
-        )
-        return
+        _write_manifest(plan, folder, [plan.release])
+        return [plan.release]
     try:
         stored = json.loads(read_text(path, MANIFEST_BYTES))
     except (ValueError, RecursionError):
@@ -152,6 +160,8 @@ def _claim(plan: Plan, folder: Path) -> None:
         check_version(stored.get("version"), VERSION)
     if changed := [name for name, value in identity.items() if stored["sweep"].get(name) != value]:
         raise InputError(f"{folder} holds a sweep that differs in: {', '.join(changed)}. {AFRESH}")
+    later = stored.get(LATER)
+    return [str(name) for name in (stored["sweep"].get(RELEASE), *(later if isinstance(later, list) else ()))]
 
 
 @contextmanager
@@ -160,8 +170,7 @@ def opened(plan: Plan, folder: Path) -> Iterator[Store]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / ".lock", timeout=0):
-            _claim(plan, folder)
-            yield Store(plan, folder)
+            yield Store(plan, folder, _claim(plan, folder))
     except Timeout:
         raise InputError(
             f"{folder}: another sweep is running there. Wait for it, or choose another."

@@ -87,6 +87,7 @@ def command(
                 "first_failures": [{"run": run, "error": message} for run, message in failures],
                 "yield": float(result.passed.mean()) if result.plan.limits else None,
                 "metrics": result.metrics,
+                "notes": result.notes,
                 "files": [str(file) for file in files],
             }
         )
@@ -97,6 +98,8 @@ def command(
         )
         if metrics := shown_metrics(result):
             print_table(*statistics(metrics))
+        for note in result.notes:
+            print(note)
         for run, message in failures:
             print(f"run {run} failed: {message}")
         print(f"\nwrote {folder}: {', '.join(file.name for file in files)}")

@@ -20,6 +20,7 @@ from circuitsyn.learning.speech.settings import Settings
 from circuitsyn.learning.speech.sweeps import Point, sweep_points
 from circuitsyn.learning.speech.synthetic import synthetic_words
 from circuitsyn.learning.speech.training import DEFAULT_DEVICE, Kind, Training, new_learner, train
+from circuitsyn.records import mixed_releases
 
 OPTIONS = ("data", "device")
 KINDS: tuple[Kind, ...] = ("thermal", "ideal", "frozen")
@@ -35,12 +36,14 @@ def run(settings: Settings, context: Context) -> Findings:
         with located(f"the sweep of {point.sweep} at {point.value:g}"):
             new_learner("thermal", corpus, device, point.settings, context)
     each, files, resumed = len(corpus.train) * settings.epochs, [], list[int]()
+    releases = set[str]()
 
     def trained(kind: Kind, chosen: Settings) -> Training:
         before, total = len(resumed) * each, (len(KINDS) + len(points)) * each
         training = train(kind, corpus, device, chosen, context, lambda n: context.progress(before + n, total))
         files.extend([training.checkpoint] if training.checkpoint else [])
         resumed.append(training.resumed)
+        releases.update(training.releases)
         return training
 
     trainings = {kind: trained(kind, settings) for kind in KINDS}
@@ -65,7 +68,8 @@ def run(settings: Settings, context: Context) -> Findings:
         figures["sweeps"] = sweep_figure(found, controls)
         rows = [[point.sweep, *record.values()] for point, record in zip(points, records, strict=True)]
         tables["sweeps"] = (["sweep", *records[0]], rows)
-    return Findings(metrics, figures, _notes(corpus, sum(resumed)), tables, list(dict.fromkeys(files)))
+    notes = _notes(corpus, sum(resumed)) + mixed_releases(releases, "checkpoints")
+    return Findings(metrics, figures, notes, tables, list(dict.fromkeys(files)))
 
 
 def _corpus(settings: Settings, context: Context) -> Corpus:

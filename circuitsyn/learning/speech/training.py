@@ -21,17 +21,21 @@ from circuitsyn.learning.speech.settings import CellSettings, NetworkSettings, S
 DEFAULT_DEVICE = "thermal-reram:pande-eprop"
 Kind = Literal["thermal", "ideal", "frozen"]
 WEIGHTS, ORDER, NOISE, CELLS = range(4)  # random streams
+FIRST_RELEASE = "0.1.0"  # opens every digest, and wrote the checkpoints that name no release
 
 
 @dataclass(eq=False)
 class Training:
-    """`curve` has the test score after each epoch. Of `done` dataframes, `resumed` were stored."""
+    """`curve` has the test score after each epoch. Of `done` dataframes, `resumed` were stored,
+    and `releases` are those of circuitsyn that worked on them.
+    """
 
     learner: Learner
     curve: list[Score] = field(default_factory=list)
     done: int = 0
     resumed: int = 0
     checkpoint: Path | None = None
+    releases: set[str] = field(default_factory=set)
 
 
 def new_learner(
@@ -49,10 +53,10 @@ def new_learner(
 
 
 def _identity(kind: Kind, corpus: Corpus, device: ThermalReRAM, settings: Settings, seed: int) -> str:
-    """A digest of all that the result depends on."""
+    """A digest of all that the user chose. It must not change from release to release."""
     names = (CellSettings if kind == "thermal" else NetworkSettings).model_fields
     cells = dict(device) if kind == "thermal" else {}
-    facts = [__version__, seed, corpus.fingerprint, settings.model_dump(include=set(names)), cells]
+    facts = [FIRST_RELEASE, seed, corpus.fingerprint, settings.model_dump(include=set(names)), cells]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -64,6 +68,7 @@ def _resume(training: Training, path: Path, identity: str, each: int, epochs: in
         training.learner.restore(state)
         training.done = training.resumed = checks.whole("done", state["done"], 1, each * epochs)
         training.curve = [Score(*map(float, score)) for score in state["curve"]]
+        training.releases = set(map(str, state.get("releases", [FIRST_RELEASE])))
         if len(training.curve) != training.done // each:
             raise InputError("it is damaged.")
     except (KeyError, TypeError, ValueError) as error:
@@ -100,6 +105,7 @@ def train(
                 training.done % settings.checkpoint_every == 0 or training.done == total
             ):
                 place = {"identity": identity, "done": training.done, "curve": training.curve}
-                write_checkpoint(training.checkpoint, learner.snapshot() | place)
+                releases = {"releases": sorted({*training.releases, __version__})}
+                write_checkpoint(training.checkpoint, learner.snapshot() | place | releases)
             progress(training.done)
     return training
