@@ -13,7 +13,7 @@ from scipy.stats import ks_2samp, spearmanr
 
 from circuitsyn.arrays import Crossbar, Pulse
 from circuitsyn.fitting import fit
-from circuitsyn.fitting.yflash_cell import charge_at
+from circuitsyn.fitting.yflash.cell import charge_at
 from circuitsyn.measurements import find_curves, read_tables
 
 ENDS = {"program": (1e-6, 1e-9), "erase": (1e-9, 1e-6)}

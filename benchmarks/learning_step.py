@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from circuitsyn.devices.cards import find_card
-from circuitsyn.learning.experiments.mnist import DEVICES, Settings
-from circuitsyn.learning.images import Samples, load_images
-from circuitsyn.learning.multilayer import Floats, Multilayer, batches, initial_weights
-from circuitsyn.learning.synapses.ideal import IdealSynapses
-from circuitsyn.learning.synapses.tiled import TiledSynapses
+from circuitsyn.learning.images.loading import Samples, load_images
+from circuitsyn.learning.images.mnist import DEVICES, Settings
+from circuitsyn.learning.images.multilayer import Floats, Multilayer, batches, initial_weights
+from circuitsyn.synapses.ideal import IdealSynapses
+from circuitsyn.synapses.tiled import TiledSynapses
 
 TARGET = 5.0
 SHARED = Path(os.environ.get("CIRCUITSYN_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Strict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
 
 from circuitsyn import __version__
 from circuitsyn.errors import InputError, unknown
@@ -28,6 +28,11 @@ class Record(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some values changed."""
         return type(self)(**(dict(self) | changes))
+
+
+def setting(default: Any, meaning: str, **bounds: Any) -> Any:
+    """Declare a field of `Settings`. `bounds` are Pydantic's: gt, ge, lt, le, min_length and max_length."""
+    return Field(default, description=meaning, **bounds)
 
 
 def check_version(found: object, newest: int) -> None:

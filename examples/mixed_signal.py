@@ -10,7 +10,7 @@ import numpy as np
 
 import circuitsyn as cs
 from circuitsyn.circuits import ADC, DAC, Amplifier, SignalChain
-from circuitsyn.report import figures
+from circuitsyn.plotting import figures
 
 rng = np.random.default_rng(0)
 weights = rng.uniform(-1, 1, (8, 4))

@@ -11,7 +11,7 @@ from PySpice.Spice.Netlist import Circuit
 
 import circuitsyn as cs
 from circuitsyn.circuits import LIFNeuron, Transistor, array_subcircuit, transient
-from circuitsyn.report import figures
+from circuitsyn.plotting import figures
 
 out = Path("out/own-circuit")
 out.mkdir(parents=True, exist_ok=True)

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import circuitsyn as cs
-from circuitsyn.report.figures import panels, save
-from circuitsyn.report.validation import draw_overlay
+from circuitsyn.plotting.figures import panels, save
 from circuitsyn.validation import compare
+from circuitsyn.validation.plots import draw_overlay
 from circuitsyn.validation.suite import sample_array, write_train
 
 DEVICES = {

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from circuitsyn.devices.base import Operation
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import unknown
-from circuitsyn.network import FLOATING, Network
+from circuitsyn.wiring import FLOATING, Wiring
 
 Mask = NDArray[np.bool_]
 
@@ -21,7 +21,7 @@ SCHEMES = {
 
 
 def biased_lines(
-    network: Network, operation: Operation, amplitude: float, scheme: str, rows: Mask, columns: Mask
+    wiring: Wiring, operation: Operation, amplitude: float, scheme: str, rows: Mask, columns: Mask
 ) -> dict[str, Array]:
     if not isinstance(scheme, str) or scheme not in SCHEMES:
         raise unknown("scheme", scheme, SCHEMES)
@@ -30,9 +30,9 @@ def biased_lines(
     for terminal, volts in operation.voltages(amplitude).items():
         if terminal in operation.followers:
             lines[terminal] = np.full(
-                network.line_count(terminal), FLOATING if scheme == "floating" else volts
+                wiring.line_count(terminal), FLOATING if scheme == "floating" else volts
             )
         else:
-            selected = rows if network.is_row(terminal) else columns
+            selected = rows if wiring.is_row(terminal) else columns
             lines[terminal] = np.where(selected, volts, amplitude * (beside_high if volts else beside_low))
     return lines

@@ -3,13 +3,27 @@
 import math
 import reprlib
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
+
+SomeDevice = TypeVar("SomeDevice", bound=Device)
+
+
+def device(value: Any, kind: type[SomeDevice] = Device) -> SomeDevice:  # type: ignore[assignment]
+    """`value`, if it is a device, and one of that `kind` for work that is made for one kind."""
+    if not isinstance(value, Device):
+        raise InputError(f"device must be a device such as YFlash() or card.to_device(), not {value!r:.60}.")
+    if not isinstance(value, kind):
+        raise InputError(
+            f"this needs {kind.name} cells, not {value.name}. Give a preset or a card of {kind.name}."
+        )
+    return value
 
 
 def number(name: str, value: Any, least: float = 0.0, most: float = 1e15) -> float:

@@ -26,8 +26,17 @@ class Converter:
         if not checks.number("low", self.low, -1e15) < checks.number("high", self.high, -1e15):
             raise InputError(f"low ({self.low:g}) must be under high ({self.high:g}).")
 
+    @property
+    def _gaps(self) -> int:
+        return 2**self.bits - (2 if self.low == -self.high and self.bits > 1 else 1)
+
+    @property
+    def step(self) -> float:
+        """From one level to the next."""
+        return (self.high - self.low) / self._gaps
+
     def __call__(self, values: ArrayLike) -> Array:
-        gaps = 2**self.bits - (2 if self.low == -self.high and self.bits > 1 else 1)
+        gaps = self._gaps
         share = (
             np.rint((np.clip(values, self.low, self.high) - self.low) / (self.high - self.low) * gaps) / gaps
         )
@@ -47,7 +56,7 @@ class Periphery:
     def paired(self, columns: Array) -> Array:
         return columns[..., 0::2] - columns[..., 1::2] if self.differential else columns
 
-    def sensed(self, currents: Array, rng: np.random.Generator, samples: int = 1) -> Array:
+    def sensed(self, currents: Array, rng: np.random.Generator, samples: float = 1) -> Array:
         """The outputs for column currents that were taken from `samples` noisy reads."""
         if self.read_noise:
             currents = currents + self.read_noise * np.sqrt(samples) * rng.standard_normal(currents.shape)

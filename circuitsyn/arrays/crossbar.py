@@ -16,15 +16,15 @@ from circuitsyn.arrays.converters import Converter, Periphery
 from circuitsyn.arrays.result import Result
 from circuitsyn.arrays.running import Draws, engine_for, play, with_cycle_spread
 from circuitsyn.arrays.steps import Indices, Step, expand, read_lines, voltages_of
+from circuitsyn.arrays.verify_reads import VerifyRead
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.population import Population
 from circuitsyn.errors import InputError
 from circuitsyn.files import PathLike, replacing
-from circuitsyn.network import Network, Wires
+from circuitsyn.wiring import Wires, Wiring
 
 LEAST_OHMS, MOST_OHMS = 1e-6, 1e9
-VERIFY_SWING = 0.01  # volts between the two reads that give a nonlinear cell's slope
 
 
 def _ohms(name: str, value: Any) -> float:
@@ -75,10 +75,7 @@ class Crossbar:
         seed: int = 0,
         tolerance: float = 1e-9,
     ) -> None:
-        if not isinstance(device, Device):
-            raise InputError(
-                f"device must be a device such as YFlash() or card.to_device(), not {device!r:.60}."
-            )
+        checks.device(device)
         if not (isinstance(dac, Converter | None) and isinstance(adc, Converter | None)):
             raise InputError("dac and adc must each be a Converter(bits, low, high).")
         segment = _ohms("wire_resistance", wire_resistance)
@@ -109,7 +106,7 @@ class Crossbar:
         start = cells.starting_state(
             device, wanted, cells.given_state(device, shape, state or {}), varied, stuck
         )
-        self._network = Network(device, start, wires, varied, None if stuck is None else 1 - np.abs(stuck))
+        self._wiring = Wiring(device, start, wires, varied, None if stuck is None else 1 - np.abs(stuck))
 
     @classmethod
     def from_weights(
@@ -128,8 +125,8 @@ class Crossbar:
             else checks.number("full_scale", full_scale, largest or 1e-300)
         )
         low, high = device.weight_range()
-        scale = (high - max(low, 0)) / full
-        if low < 0:
+        scale = (high if device.holds_signed_weight() else high - low) / full
+        if device.holds_signed_weight():
             array = cls(device, scale * weights, **options)
         else:
             pairs = np.maximum(np.stack([weights, -weights], axis=-1), 0).reshape(rows, 2 * cols)
@@ -137,14 +134,33 @@ class Crossbar:
         array._weight_scale = scale
         return array
 
+    @classmethod
+    def standing_for(
+        cls, wiring: Wiring, periphery: Periphery, draws: Draws, weight_scale: float, tolerance: float = 1e-9
+    ) -> Self:
+        """The crossbar of cells that a larger array holds, and has checked already."""
+        array = cls.__new__(cls)
+        vars(array).update(_wiring=wiring, _periphery=periphery, _draws=draws)
+        vars(array).update(_weight_scale=weight_scale, _tolerance=tolerance)
+        return array
+
+    @property
+    def wiring(self) -> Wiring:
+        """The cells and their wires, as the engines take them."""
+        return self._wiring
+
+    @property
+    def periphery(self) -> Periphery:
+        return self._periphery
+
     @property
     def device(self) -> Device:
-        return self._network.device
+        return self._wiring.device
 
     @property
     def shape(self) -> tuple[int, int]:
         """Rows and physical columns."""
-        return self._network.shape
+        return self._wiring.shape
 
     @property
     def differential(self) -> bool:
@@ -152,20 +168,20 @@ class Crossbar:
 
     @property
     def state(self) -> dict[str, Array]:
-        return {name: np.array(value) for name, value in self._network.state.items()}
+        return {name: np.array(value) for name, value in self._wiring.state.items()}
 
     @property
     def parameters(self) -> dict[str, Array]:
         """The device parameters that differ from cell to cell."""
-        return {name: np.array(value) for name, value in self._network.parameters.items()}
+        return {name: np.array(value) for name, value in self._wiring.parameters.items()}
 
     @property
     def conductance(self) -> Array:
-        return np.array(self.device.conductance(self._network.state, self._network.parameters))
+        return np.array(self.device.conductance(self._wiring.state, self._wiring.parameters))
 
     @property
     def stuck(self) -> Mask:
-        return np.zeros(self.shape, bool) if self._network.gain is None else self._network.gain == 0
+        return np.zeros(self.shape, bool) if self._wiring.gain is None else self._wiring.gain == 0
 
     @property
     def weight_scale(self) -> float:
@@ -179,9 +195,11 @@ class Crossbar:
 
     def analogue(self) -> Self:
         """The same array without its DAC, ADC and read noise."""
-        other = self._in_state(self._network.state)
-        other._periphery = Periphery(self.differential)
-        return other
+        return self._copy(periphery=Periphery(self.differential))
+
+    def in_state(self, state: Mapping[str, Array]) -> Self:
+        """The same array with its cells in another `state`, such as one that an engine gave."""
+        return self._copy(replace(self._wiring, state=state))
 
     def read(
         self,
@@ -196,54 +214,74 @@ class Crossbar:
 
         With `small_signal` the voltages ride on the read voltage, and a read of that alone is subtracted.
         """
-        solver = self._fast if engine == "fast" else engine_for(engine, self._network, self._tolerance)
+        solver = self._fast if engine == "fast" else engine_for(engine, self._wiring, self._tolerance)
         applied = self._applied(voltages)
         batch = applied.reshape(-1, self.shape[0])
         if small_signal:
             batch = self.device.read_voltage + np.vstack([np.zeros(self.shape[0]), batch])
-        lines = read_lines(self._network, batch, floating_rows, floating_columns)
+        lines = read_lines(self._wiring, batch, floating_rows, floating_columns)
         currents = solver.read(lines) if len(batch) else np.empty((0, self.shape[1]))
         if small_signal:
             currents = currents[1:] - currents[0]
         sensed = self._periphery.sensed(currents, self._noise, 2 if small_signal else 1)
         return sensed.reshape(*applied.shape[:-1], sensed.shape[-1])
 
-    def _measure(self, through_wires: bool, noisy: bool = True) -> tuple[Array, float]:
-        """Each cell's conductance as a verify read finds it, and the rms noise of that."""
-        device, rows = self.device, self.shape[0]
-        linear = device.equations().reads_linearly
-        swing = device.read_voltage if linear else VERIFY_SWING
-        conductance = self.conductance
-        if through_wires:
-            around = (
-                (swing, 0.0) if linear else (device.read_voltage + swing / 2, device.read_voltage - swing / 2)
-            )
+    def read_back(self, voltages: ArrayLike) -> Array:
+        """Steady currents (..., rows), positive out of the rows, for voltages (..., outputs) on the columns.
+
+        The two lines of a pair, or of a signed cell, get opposite voltages. Cells that are not ohmic have
+        their rows at the read voltage, and give half the difference of a read with each sign. The DAC, the
+        read noise and the ADC act as in `read`. It runs on the fast engine.
+        """
+        device, (rows, cols) = self.device, self.shape
+        to_columns = self._periphery.paired(np.eye(cols)).T
+        applied = self._applied(voltages, len(to_columns), "output")
+        bias = 0.0 if device.equations().reads_linearly else device.read_voltage
+
+        def out_of_rows(columns: Array) -> Array:
+            lines = {terminal: sign * columns for terminal, sign in device.equations().outputs.items()}
+            at = self._fast.voltages({device.row_terminals[0]: np.full(rows, bias)} | lines)
+            return -self._fast.cell_currents(at)[device.row_terminals[0]].sum(axis=1)
+
+        batch = applied.reshape(-1, len(to_columns)) @ to_columns
+        currents = [(out_of_rows(v) - out_of_rows(-v)) / 2 if bias else out_of_rows(v) for v in batch]
+        unpaired = replace(self._periphery, differential=False)
+        return unpaired.sensed(
+            np.reshape(currents, (*applied.shape[:-1], rows)), self._noise, 0.5 if bias else 1
+        )
+
+    def verified(self, read: VerifyRead) -> Array:
+        """Each cell's conductance as a verify read finds it."""
+        conductance, device = self.conductance, self.device
+        if read.through_wires:
+            bias, half = device.read_voltage, read.swing / 2
+            levels = (read.swing, 0.0) if device.equations().reads_linearly else (bias + half, bias - half)
             high, low = (
-                self._fast.read(read_lines(self._network, v * np.eye(rows), None, None)) for v in around
+                self._fast.read(read_lines(self._wiring, v * np.eye(self.shape[0]), None, None))
+                for v in levels
             )
-            conductance = (high - low) / swing
-        noise = self._periphery.read_noise * (1 if linear else np.sqrt(2)) / abs(swing) if noisy else 0.0
-        return conductance + noise * self._noise.standard_normal(self.shape), noise
+            conductance = (high - low) / read.swing
+        return read.reading(conductance, self._noise)
 
     def read_maps(self, voltages: ArrayLike) -> dict[str, Array]:
         """For one read, each cell's `drop` (volts lost in the wires), its `current`, and the `error` of that
         current against ideal wires, as a share of the largest.
         """
-        device, network = self.device, self._network
+        device, wiring = self.device, self._wiring
         applied, outputs = (
             checks.shaped("voltages", self._applied(voltages), self.shape[:1]),
             device.equations().outputs,
         )
-        at = self._fast.voltages(read_lines(network, applied, None, None))
-        through = device.currents(at, network.state, network.parameters)
+        at = self._fast.voltages(read_lines(wiring, applied, None, None))
+        through = device.currents(at, wiring.state, wiring.parameters)
         current = -sum((sign * through[terminal] for terminal, sign in outputs.items()), np.zeros(self.shape))
-        ideal = device.read_current(applied[:, None], network.state, network.parameters)
+        ideal = device.read_current(applied[:, None], wiring.state, wiring.parameters)
         drop = applied[:, None] - at[device.row_terminals[0]] + at[next(iter(outputs))]
         return {"drop": drop, "current": current, "error": (current - ideal) / (np.abs(ideal).max() or 1.0)}
 
     def check(self, schedule: Iterable[Step]) -> int:
         """Refuse a schedule that does not suit this array; give its length with repeats written out."""
-        return len(expand(schedule, self._network, self._periphery))
+        return len(expand(schedule, self._wiring, self._periphery))
 
     def run(
         self,
@@ -254,10 +292,12 @@ class Crossbar:
         progress: Callable[[int, int], None] | None = None,
     ) -> Result:
         """Play a schedule. `progress` is called with the steps done and their total."""
-        actions = expand(schedule, self._network, self._periphery)
-        record = play(self._network, actions, engine, self._draws, history, progress)
-        after = self._in_state({name: values[-1].copy() for name, values in record.states.items()})
-        after._draws = replace(self._draws, steps_done=self._draws.steps_done + len(actions))
+        actions = expand(schedule, self._wiring, self._periphery)
+        record = play(self._wiring, actions, engine, self._draws, history, progress)
+        after = self._copy(
+            replace(self._wiring, state={name: values[-1].copy() for name, values in record.states.items()}),
+            draws=replace(self._draws, steps_done=self._draws.steps_done + len(actions)),
+        )
 
         noise, sensed = self._draws.generator("schedule", self._draws.steps_done), []
         for n, action in enumerate(actions):
@@ -291,33 +331,39 @@ class Crossbar:
     def _deck(self, work: Any, title: str) -> Iterator[str]:
         from circuitsyn.spice import decks
 
-        network = self._network
+        wiring = self._wiring
         if isinstance(work, Step) or (isinstance(work, Sequence) and all(isinstance(s, Step) for s in work)):
-            actions = expand(work, network, self._periphery)  # type: ignore[arg-type]
-            return decks.deck_for(network, with_cycle_spread(network, actions, self._draws, 0), title)
+            actions = expand(work, wiring, self._periphery)  # type: ignore[arg-type]
+            return decks.deck_for(wiring, with_cycle_spread(wiring, actions, self._draws, 0), title)
         voltages = self._applied(work).reshape(-1, self.shape[0])
         if not len(voltages):
             raise InputError("voltages is empty. Give at least one input vector.")
-        return decks.read_deck(network, read_lines(network, voltages, None, None), title)
+        return decks.read_deck(wiring, read_lines(wiring, voltages, None, None), title)
 
-    def _in_state(self, state: Mapping[str, Array]) -> Self:
+    def _copy(
+        self, wiring: Wiring | None = None, periphery: Periphery | None = None, draws: Draws | None = None
+    ) -> Self:
         other = copy.copy(self)
-        other._network = replace(self._network, state=state)
+        vars(other).update(
+            _wiring=wiring or self._wiring,
+            _periphery=periphery or self._periphery,
+            _draws=draws or self._draws,
+        )
         for cached in ("_fast", "_noise"):
             vars(other).pop(cached, None)
         return other
 
-    def _applied(self, voltages: ArrayLike) -> Array:
-        given = voltages_of("voltages", voltages)
-        if given.shape[-1:] != self.shape[:1]:
+    def _applied(self, voltages: ArrayLike, count: int | None = None, line: str = "row") -> Array:
+        given, count = voltages_of("voltages", voltages), count or self.shape[0]
+        if given.shape[-1:] != (count,):
             raise InputError(
-                f"voltages has shape {given.shape}. Give shape (..., {self.shape[0]}): one for each row."
+                f"voltages has shape {given.shape}. Give shape (..., {count}): one for each {line}."
             )
         return self._periphery.applied(given)
 
     @cached_property
     def _fast(self) -> Any:
-        return engine_for("fast", self._network, self._tolerance)
+        return engine_for("fast", self._wiring, self._tolerance)
 
     @cached_property
     def _noise(self) -> np.random.Generator:

@@ -9,7 +9,7 @@ import numpy as np
 from circuitsyn.arrays.steps import Action
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, unknown
-from circuitsyn.network import Network, Phase
+from circuitsyn.wiring import Phase, Wiring
 
 ENGINES = ("fast", "ngspice")
 STREAMS = ("cells", "cycles", "reads", "schedule")
@@ -39,57 +39,57 @@ class Record(NamedTuple):
     disturb: Array
 
 
-def engine_for(name: str, network: Network, tolerance: float = 1e-9) -> Any:
+def engine_for(name: str, wiring: Wiring, tolerance: float = 1e-9) -> Any:
     if name == "fast":
         from circuitsyn.fast.engine import FastEngine
 
-        return FastEngine(network, tolerance)
+        return FastEngine(wiring, tolerance)
     if name == "ngspice":
         from circuitsyn.spice.engine import NgspiceEngine
 
-        return NgspiceEngine(network)
+        return NgspiceEngine(wiring)
     raise unknown("engine", name, ENGINES)
 
 
-def with_cycle_spread(network: Network, actions: Sequence[Action], draws: Draws, first: int) -> list[Phase]:
+def with_cycle_spread(wiring: Wiring, actions: Sequence[Action], draws: Draws, first: int) -> list[Phase]:
     phases, sigma = [action.phase for action in actions], draws.cycle_spread
     for n, action in enumerate(actions if sigma else ()):
         if action.selected and action.phase.lines:
-            normal = draws.generator("cycles", draws.steps_done + first + n).standard_normal(network.shape)
+            normal = draws.generator("cycles", draws.steps_done + first + n).standard_normal(wiring.shape)
             gain = np.exp(sigma * normal - sigma**2 / 2)
-            phases[n] = replace(action.phase, gain=gain if network.gain is None else gain * network.gain)
+            phases[n] = replace(action.phase, gain=gain if wiring.gain is None else gain * wiring.gain)
     return phases
 
 
 def play(
-    network: Network,
+    wiring: Wiring,
     actions: Sequence[Action],
     engine: str,
     draws: Draws,
     history: bool,
     progress: Callable[[int, int], None] | None,
 ) -> Record:
-    device, total, cells = network.device, len(actions), int(np.prod(network.shape))
-    engine_for(engine, network).check_size(total)
+    device, total, cells = wiring.device, len(actions), int(np.prod(wiring.shape))
+    engine_for(engine, wiring).check_size(total)
     kept = total + 1 if history else 2
-    if kept * cells * (len(device.states) + 1) + total * network.shape[1] > MAX_HISTORY:
+    if kept * cells * (len(device.states) + 1) + total * wiring.shape[1] > MAX_HISTORY:
         raise InputError(
             f"the record of {total:,} steps on {cells:,} cells is over the limit of {MAX_HISTORY:,} values. "
             "Turn history off, or run the schedule in parts."
         )
-    states = {name: np.empty((kept, *network.shape)) for name in network.state}
-    conductance, disturb = np.empty((kept, *network.shape)), np.zeros(network.shape)
-    currents, energy = np.empty((total, network.shape[1])), np.empty(total)
+    states = {name: np.empty((kept, *wiring.shape)) for name in wiring.state}
+    conductance, disturb = np.empty((kept, *wiring.shape)), np.zeros(wiring.shape)
+    currents, energy = np.empty((total, wiring.shape[1])), np.empty(total)
     for name, values in states.items():
-        values[0] = network.state[name]
-    before = conductance[0] = device.conductance(network.state, network.parameters)
+        values[0] = wiring.state[name]
+    before = conductance[0] = device.conductance(wiring.state, wiring.parameters)
 
     stretch = max(CELL_STEPS_AT_ONCE // max(cells, 64), 1) if engine == "fast" else total
     for first in range(0, total, stretch):
         part = actions[first : first + stretch]
         last = first + len(part)
-        trace = engine_for(engine, network).run(with_cycle_spread(network, part, draws, first))
-        reached = device.conductance(trace.states, network.parameters)
+        trace = engine_for(engine, wiring).run(with_cycle_spread(wiring, part, draws, first))
+        reached = device.conductance(trace.states, wiring.parameters)
         for action, after in zip(part, reached, strict=True):
             meant = np.outer(*action.selected) if action.selected else False
             disturb += np.where(meant, 0.0, after - before)
@@ -104,7 +104,7 @@ def play(
             trace.currents,
             trace.energy,
         )
-        network = replace(network, state={name: values[-1] for name, values in trace.states.items()})
+        wiring = replace(wiring, state={name: values[-1] for name, values in trace.states.items()})
         if progress:
             progress(last, total)
     return Record(states, conductance, currents, energy, disturb)

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from circuitsyn.arrays import checks
 from circuitsyn.arrays.bias import Mask, biased_lines
 from circuitsyn.arrays.converters import Periphery
+from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
-from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import InputError, located, unknown
-from circuitsyn.network import FLOATING, Lines, Network, Phase
+from circuitsyn.wiring import FLOATING, Lines, Phase, Wiring
 
 Indices = int | Sequence[int] | None
 
@@ -40,9 +40,9 @@ def voltages_of(name: str, value: Any) -> Array:
     return voltages
 
 
-def read_lines(network: Network, voltages: Array, floating_rows: Indices, floating_columns: Indices) -> Lines:
+def read_lines(wiring: Wiring, voltages: Array, floating_rows: Indices, floating_columns: Indices) -> Lines:
     """The lines of a read, for row voltages (..., rows)."""
-    (rows, cols), device = network.shape, network.device
+    (rows, cols), device = wiring.shape, wiring.device
     lines = {device.row_terminals[0]: voltages}
     if floating_rows is not None:
         off = checks.selection("floating_rows", floating_rows, rows)
@@ -55,8 +55,8 @@ def read_lines(network: Network, voltages: Array, floating_rows: Indices, floati
     return lines
 
 
-def _everywhere(network: Network) -> tuple[Mask, Mask]:
-    return np.ones(network.shape[0], bool), np.ones(network.shape[1], bool)
+def _everywhere(wiring: Wiring) -> tuple[Mask, Mask]:
+    return np.ones(wiring.shape[0], bool), np.ones(wiring.shape[1], bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Step:
     rest: float | None = None
     repeat: int = 1
 
-    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+    def actions(self, network: Wiring, periphery: Periphery) -> list[Action]:
         raise NotImplementedError
 
     def _phase(self, label: str, lines: Lines, usual_width: float | None, is_read: bool = False) -> Phase:
@@ -90,7 +90,7 @@ class Read(Step):
     floating_rows: Indices = None
     floating_columns: Indices = None
 
-    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+    def actions(self, network: Wiring, periphery: Periphery) -> list[Action]:
         device, shape = network.device, network.shape[:1]
         two_step = checks.flag("small_signal", self.small_signal)
         if two_step and self.voltages is None:
@@ -122,7 +122,7 @@ class Pulse(Step):
     amplitude: float | None = None
     scheme: str | None = None
 
-    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+    def actions(self, network: Wiring, periphery: Periphery) -> list[Action]:
         operation = network.device.operation(str(self.operation))
         rows = checks.selection("rows", self.rows, network.shape[0])
         columns = checks.selection("columns", self.columns, network.shape[1])
@@ -139,7 +139,7 @@ class Pulse(Step):
 
 @dataclass(frozen=True, eq=False)
 class Heat(Step):
-    """The e-update of thermal cells: `f` on the rows, `psi` on the columns.
+    """The e-update of cells that have heaters: `f` on the rows, `psi` on the columns.
 
     In a differential array `psi` has one value for each pair, and its sign picks the heater.
     """
@@ -147,19 +147,34 @@ class Heat(Step):
     f: ArrayLike
     psi: ArrayLike
 
-    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+    def actions(self, network: Wiring, periphery: Periphery) -> list[Action]:
         device, (rows, cols) = network.device, network.shape
-        if not isinstance(device, ThermalReRAM):
+        if (heater := device.write_heater()) is None:
             raise InputError(f"{device.name} cells have no heater. Use thermal-reram, or drop the step.")
         psi = checks.shaped("psi", self.psi, (cols // 2 if periphery.differential else cols,))
         if periphery.differential:
             psi = np.maximum(np.column_stack([psi, -psi]), 0).ravel()
-        gate, heat = device.heater_drive(checks.shaped("f", self.f, (rows,)), psi)
+        on_rows, on_columns = heater.drive(checks.shaped("f", self.f, (rows,)), psi)
         lines = {
-            "gate": voltages_of("the gate voltage for f", gate),
-            "heat": voltages_of("psi's voltage", heat),
+            heater.row: voltages_of(f"the {heater.row} voltage for f", on_rows),
+            heater.column: voltages_of("psi's voltage", on_columns),
         }
-        return [Action(self._phase("heat", lines, device.heat_width))]
+        return [Action(self._phase("heat", lines, heater.width))]
+
+
+def heating(wiring: Wiring, differential: bool, rows: int | Sequence[int], column: int) -> list[Step]:
+    """What must go before a pulse on these cells of a column: nothing, unless they have heaters."""
+    if (heater := wiring.device.write_heater()) is None:
+        return []
+    f, psi = np.zeros(wiring.shape[0]), np.zeros(wiring.shape[1])
+    f[np.asarray(rows)], psi[column] = heater.write_level, 1.0
+    return [Heat(f, Periphery(differential).paired(psi))]
+
+
+def cooling(device: Device, time_constants: float) -> list[Step]:
+    """The wait after which heated cells are cold again, if the cells have heaters."""
+    heater = device.write_heater()
+    return [Wait(time_constants * heater.time_constant)] if heater else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +183,7 @@ class Drive(Step):
 
     lines: Mapping[str, Any]
 
-    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+    def actions(self, network: Wiring, periphery: Periphery) -> list[Action]:
         if not isinstance(self.lines, Mapping) or self.width is None:
             raise InputError("a drive needs lines, a table of voltages by terminal, and a width.")
         lines = {}
@@ -190,21 +205,21 @@ class Wait(Step):
 
     time: float
 
-    def actions(self, network: Network, periphery: Periphery) -> list[Action]:
+    def actions(self, network: Wiring, periphery: Periphery) -> list[Action]:
         if self.width is not None or self.rest is not None:
             raise InputError("a wait has only a time. Drop width and rest.")
         phase = Phase("wait", {}, 0.0, checks.number("time", self.time, SHORTEST, LONGEST))
         return [Action(phase, _everywhere(network))]
 
 
-def expand(schedule: Iterable[Step], network: Network, periphery: Periphery) -> list[Action]:
+def expand(schedule: Iterable[Step], wiring: Wiring, periphery: Periphery) -> list[Action]:
     """Check a schedule against an array and write out its repeats."""
     actions: list[Action] = []
     for serial, step in enumerate([schedule] if isinstance(schedule, Step) else schedule, 1):
         with located(f"schedule step {serial}"):
             if not isinstance(step, Step):
                 raise InputError(f"{type(step).__name__} is no step. Use Read, Pulse, Heat, Drive or Wait.")
-            once, repeat = step.actions(network, periphery), checks.whole("repeat", step.repeat, 1)
+            once, repeat = step.actions(wiring, periphery), checks.whole("repeat", step.repeat, 1)
             if len(actions) + repeat * len(once) > MAX_STEPS:
                 raise InputError(f"the schedule is over the limit of {MAX_STEPS:,} steps. Run it in parts.")
             actions += once * repeat

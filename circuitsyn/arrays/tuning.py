@@ -1,40 +1,31 @@
-"""Write-verify: pulse, read, and pulse again until each cell is at its target.
+"""Write-verify of a `Crossbar`, by pulses through its wires and with no model of its cells."""
 
-The controller knows no model. It learns how fast each cell moves from the last pulse it gave it.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitsyn.arrays import checks
-from circuitsyn.arrays.bias import Mask
 from circuitsyn.arrays.crossbar import Crossbar
 from circuitsyn.arrays.result import write_csv
-from circuitsyn.arrays.steps import Heat, Pulse, Step, Wait
+from circuitsyn.arrays.steps import Heat, Pulse, Step, Wait, cooling, heating
+from circuitsyn.arrays.verify_reads import VerifyRead
+from circuitsyn.arrays.write_verify import Index, Pacer, Pulses, Targets, write_verify
 from circuitsyn.devices.laws import Array
-from circuitsyn.devices.thermal_reram import ThermalReRAM
-from circuitsyn.errors import InputError, unknown
+from circuitsyn.errors import InputError
 from circuitsyn.files import PathLike
 
 MAX_CELLS = 128 * 128
-VERIFY_MODES = ("cell", "array")
 AIM = 0.6  # of the tolerance, which leaves room for later disturb
-APPROACH, LEAST_APPROACH = 0.7, 0.15  # of the way that is left, in one pulse; less after each overshoot
-GROWTH = 4.0
-FIRST_WIDTH, LEAST_WIDTH, MOST_WIDTH = 1 / 8, 1e-3, 3e3  # of the operation's own
-STRIKES = 5  # pulses without effect, after which a cell counts as stuck
-HEATING_F = 0.6
-COOLING = 6.0  # thermal time constants
+COOLING = 6.0  # time constants before a read, as a warm cell reads high
 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """`schedule`, run on `start`, gives `array`. `error` is each cell's relative miss, free of read noise,
-    and `unconverged` the (row, column) of each cell that is outside the tolerance.
+    """`schedule`, run on `start`, gives `array`. `error` is each cell's relative miss, free of read noise
+    and the ADC, and `unconverged` the (row, column) of each cell that is outside the tolerance.
     """
 
     start: Crossbar
@@ -55,12 +46,12 @@ class Tuning:
                 lines.append(
                     [step.operation, step.rows, step.columns, abs(operation.amplitude), step.width, scheme]
                 )
-            elif isinstance(step, Heat) and isinstance(device := self.start.device, ThermalReRAM):
+            elif isinstance(step, Heat) and (heater := self.start.device.write_heater()):
                 psi = np.asarray(step.psi)
                 column = int(np.abs(psi).argmax()) * (self.start.shape[1] // len(psi)) + int(psi.min() < 0)
-                lines.append(
-                    ["heat", int(np.argmax(step.f)), column, device.heater_voltage, device.heat_width, ""]
-                )
+                volts = heater.write_voltages()[heater.column]
+                rows = np.flatnonzero(step.f).tolist()
+                lines.append(["heat", rows[0] if len(rows) == 1 else None, column, volts, heater.width, ""])
             elif isinstance(step, Wait):
                 lines.append(["wait", None, None, 0.0, step.time, ""])
         return write_csv(path, ["operation", "row", "column", "amplitude (V)", "width (s)", "scheme"], lines)
@@ -72,66 +63,42 @@ class Tuning:
         )
 
 
-class _Direction:
-    """What the controller has learnt about one operation, cell by cell."""
+class _Session:
+    """A crossbar under write-verify, with the record of its pulses. Cells count along the rows."""
 
-    def __init__(self, array: Crossbar, sign: int) -> None:
-        found = [(name, op) for name, op in array.device.operations().items() if op.direction == sign]
-        if not found:
+    def __init__(self, array: Crossbar, verify: VerifyRead, scheme: str | None) -> None:
+        self.array, self.verify, self._scheme = array, verify, scheme
+        self.schedule: list[Step] = []
+        self.energy = 0.0
+        self.names = {op.direction: name for name, op in reversed(list(array.device.operations().items()))}
+        if not self.names.keys() >= {1, -1}:
             raise InputError(
                 f"{array.device.name} cells cannot be written both ways, so they cannot be tuned."
             )
-        self.name, self.operation = found[0]
-        self.sign, self.approach = sign, APPROACH
-        self.last = np.full(array.shape, FIRST_WIDTH / GROWTH * self.operation.width)
-        self.speed = np.zeros(array.shape)
-        self.strikes = np.zeros(array.shape, int)
-        self.given = np.zeros(array.shape)
 
-    def plan(self, distance: Array, wanted: Mask) -> None:
-        """Choose this round's widths for the cells that are `wanted` and `distance` from their targets."""
-        whole = self.operation.whole_columns
-        with np.errstate(divide="ignore", invalid="ignore"):
-            # A column pulse aims past the target, because single cells can be brought back.
-            needed = (1.2 if whole else self.approach) * np.abs(distance) / self.speed
-        width = np.clip(
-            np.fmin(needed, GROWTH * self.last), *np.multiply((LEAST_WIDTH, MOST_WIDTH), self.operation.width)
-        )
-        self.given = np.where(wanted & (self.strikes < STRIKES), width, 0.0)
-        if whole:
-            self.given[:] = self.given.max(axis=0)
+    def read(self, cells: Index) -> Array:
+        return self.array.verified(self.verify).ravel()[cells]
 
-    def learn(self, moved: Array, noise: Array, overshot: Mask) -> None:
-        pulsed, progress = self.given > 0, self.sign * moved
-        felt = progress > noise
-        self.last[pulsed] = self.given[pulsed]
-        seen = np.where(felt, progress, 0.0)[pulsed] / self.given[pulsed]
-        # One weak pulse is believed only in part: too low a speed makes the next overshoot.
-        self.speed[pulsed] = np.maximum(seen, np.sqrt(seen * self.speed[pulsed]))
-        if (pulsed & overshot).any():
-            self.approach = max(0.7 * self.approach, LEAST_APPROACH)
-        blamed = pulsed & (self.given >= FIRST_WIDTH * self.operation.width)
-        self.strikes[blamed & (np.abs(moved) <= noise)] += 1  # a cell that disturb pushes back is not stuck
-        self.strikes[pulsed & felt] = 0
+    def write(self, pulses: Sequence[Pulses]) -> None:
+        steps = [step for group in pulses for step in self._steps(group)]
+        steps += cooling(self.array.device, COOLING)
+        result = self.array.run(steps, history=False)
+        self.array, self.energy = result.array, self.energy + float(result.energy.sum())
+        self.schedule += steps
 
-    def steps(self, array: Crossbar, scheme: str | None) -> list[Step]:
-        if self.operation.whole_columns:
-            widths = enumerate(self.given[0].tolist())
-            return [Pulse(self.name, None, j, width=width, scheme=scheme) for j, width in widths if width]
-        steps: list[Step] = []
-        for i, j in np.argwhere(self.given).tolist():
-            if isinstance(array.device, ThermalReRAM):
-                steps.append(_heat(array, i, j))
-            width = float(self.given[i, j])
-            rest = max(width, self.operation.width) / 5
-            steps.append(Pulse(self.name, i, j, width=width, rest=rest, scheme=scheme))
+    def _steps(self, pulses: Pulses) -> list[Step]:
+        operation, array, steps = pulses.operation, self.array, list[Step]()
+        name = self.names[operation.direction]
+        for cell, width in zip(pulses.cells.tolist(), pulses.widths.tolist(), strict=True):
+            i, j = divmod(cell, array.shape[1])
+            if not operation.whole_columns:
+                rest = max(width, operation.width) / 5
+                steps += heating(array.wiring, array.differential, i, j)
+                steps.append(Pulse(name, i, j, width=width, rest=rest, scheme=self._scheme))
+            elif i == 0:
+                steps += heating(array.wiring, array.differential, range(array.shape[0]), j)
+                steps.append(Pulse(name, None, j, width=width, scheme=self._scheme))
         return steps
-
-
-def _heat(array: Crossbar, i: int, j: int) -> Heat:
-    f, psi = np.zeros(array.shape[0]), np.zeros(array.shape[1])
-    f[i], psi[j] = HEATING_F, 1.0
-    return Heat(f, psi[0::2] - psi[1::2] if array.differential else psi)
 
 
 def tune(
@@ -148,47 +115,32 @@ def tune(
 
     `tolerance` is relative to each target or, for cells with a signed conductance, to the largest.
     `verify` is "cell" for each cell's own conductance, or "array" for what a read of its row through the
-    wires shows, so that tuning makes up for the wires. Either has the array's read noise.
+    wires shows, so that tuning makes up for the wires. Either goes through the array's read noise and its
+    ADC. "exact" does without all three, as a bench instrument would.
     """
     if array.shape[0] * array.shape[1] > MAX_CELLS:
         raise InputError(f"write-verify takes at most {MAX_CELLS:,} cells. Split the array into tiles.")
-    if verify not in VERIFY_MODES:
-        raise unknown("verify mode", verify, VERIFY_MODES)
-    checks.number("tolerance", tolerance, 1e-6, 1)
+    session = _Session(array, VerifyRead.of(array.device, array.periphery, verify), scheme)
+    reach = AIM * checks.number("tolerance", tolerance, 1e-6, 1)
     target, (low, high) = checks.shaped("target", target, array.shape), array.device.conductance_range()
     checks.within("target", target, low, high, "S")
-    up, down = _Direction(array, +1), _Direction(array, -1)
-    unit = target if low > 0 else np.full(array.shape, np.abs(target).max() or 0.01 * high)
+    aim, columns = target.ravel(), np.arange(target.size) % array.shape[1]
+    if low > 0:
+        unit, targets = target, Targets(aim, aim * np.exp(-reach), aim * np.exp(reach))
+    else:
+        unit = np.full(array.shape, np.abs(target).max() or 0.01 * high)
+        targets = Targets.around(aim, reach * unit.item(0))
 
-    def level(conductance: Array) -> Array:
-        return np.log(np.maximum(conductance, 1e-3 * low) / unit) if low > 0 else conductance / unit
+    def pacer(sign: int) -> Pacer:
+        def gauge(conductance: Array) -> Array:
+            return sign * (
+                np.log(np.maximum(conductance, 1e-3 * low)) if low > 0 else conductance / unit.item(0)
+            )
 
-    start, schedule, energy, rounds = array, [], 0.0, 0
-    measured, noise = array._measure(through_wires=verify == "array")
-    while rounds < checks.whole("max_rounds", max_rounds, 1, 10_000):
-        distance = level(target) - level(measured)
-        off = np.abs(distance) > AIM * tolerance
-        up.plan(distance, off & (distance > 0))
-        # A cell rests while its column is pulsed the other way, so that each change has one cause.
-        down.plan(distance, off & (distance < 0) & (up.given == 0))
-        up.given[down.given > 0] = 0.0
-        steps = up.steps(array, scheme) + down.steps(array, scheme)
-        if not steps:
-            break
-        if isinstance(array.device, ThermalReRAM):
-            steps.append(Wait(COOLING * array.device.thermal_time))  # a warm cell reads high
-        result = array.run(steps, history=False)
-        array, before = result.array, level(measured)
-        measured, noise = array._measure(through_wires=verify == "array")
-        now = level(measured)
-        blur = level(measured + 3 * noise) - now + 1e-7
-        for direction in (up, down):
-            overshot = direction.sign * (now - level(target)) > AIM * tolerance + blur
-            direction.learn(now - before, blur, overshot)
-        schedule += steps
-        energy, rounds = energy + float(result.energy.sum()), rounds + 1
-        if progress:
-            progress(int((~off).sum()), off.size)
-    error = (array._measure(through_wires=verify == "array", noisy=False)[0] - target) / unit
+        return Pacer(array.device.operation(session.names[sign]), gauge, columns)
+
+    most = checks.whole("max_rounds", max_rounds, 1, 10_000)
+    rounds = write_verify(session, [pacer(+1), pacer(-1)], targets, most, recheck=True, progress=progress)
+    error = (session.array.verified(replace(session.verify, noise=0.0, adc=None)) - target) / unit
     missed = tuple((i, j) for i, j in np.argwhere(np.abs(error) > tolerance).tolist())
-    return Tuning(start, array, tuple(schedule), error, missed, rounds, energy)
+    return Tuning(array, session.array, tuple(session.schedule), error, missed, rounds, session.energy)

@@ -23,16 +23,16 @@ def array_subcircuit(
     """
     if not isinstance(array, Crossbar):
         raise InputError(f"array must be a Crossbar, not {array!r:.60}.")
-    layout = Layout(array._network, set())
+    layout = Layout(array.wiring, set())
     ports = [f"{terminal}_{k}" for terminal, k in layout.lines()]
     if len(ports) > MAX_PORTS or array.shape[0] * array.shape[1] > MAX_CELLS:
         raise InputError(
             f"{array!r} has {len(ports):,} lines. A subcircuit takes up to {MAX_PORTS:,} lines and "
             f"{MAX_CELLS:,} cells. Split the array into tiles."
         )
-    cell = subcircuit(array.device, ports=layout._ports, transistor=transistor)
+    cell = subcircuit(array.device, ports=layout.ports, transistor=transistor)
     for varied in array.parameters:
-        if PARAMETERS[varied] in layout._used and varied not in cell.parameters:
+        if PARAMETERS[varied] in layout.used and varied not in cell.parameters:
             raise InputError(
                 f"{varied} varies over the cells, but {transistor} has taken its place. Drop it."
             )

@@ -48,7 +48,7 @@ class SignalChain:
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} must be a {kind.__name__}, not {getattr(self, name)!r:.60}.")
         checks.number("period", self.period, 1e-12, 1e3)
-        if self.array._periphery != self.array.analogue()._periphery:
+        if self.array.periphery != self.array.analogue().periphery:
             raise InputError("the array has converters or read noise of its own. Give array.analogue().")
 
     def run(self, codes: ArrayLike, engine: str = "fast") -> Conversion:
@@ -103,7 +103,7 @@ class SignalChain:
     def _mixing(self) -> tuple[list[str], Array]:
         """The lines that have an amplifier, and the sign with which each counts in each output."""
         outputs, cols = self.array.device.equations().outputs, self.array.shape[1]
-        columns = self.array._periphery.paired(np.eye(cols))
+        columns = self.array.periphery.paired(np.eye(cols))
         lines = [f"{terminal}_{j}" for terminal in outputs for j in range(cols)]
         return lines, np.vstack([sign * columns for sign in outputs.values()])
 
@@ -119,27 +119,27 @@ class SignalChain:
         return fold(f"PWL({' '.join(f'{number(time)} {number(level)}' for time, level in points)})")
 
     def _settled(self, words: Codes) -> tuple[Codes, Array, Array]:
-        network, device = self.array._network, self.array.device
+        wiring, device = self.array.wiring, self.array.device
         wires = replace(
-            network.wires,
-            driver=network.wires.driver + self.dac.resistance,
-            sense=network.wires.sense + self.amplifier.input_resistance,
+            wiring.wires,
+            driver=wiring.wires.driver + self.dac.resistance,
+            sense=wiring.wires.sense + self.amplifier.input_resistance,
         )
-        solver = engine_for("fast", replace(network, wires=wires))
+        solver = engine_for("fast", replace(wiring, wires=wires))
         voltages, outputs = self.dac(words), device.equations().outputs
         if len(outputs) == 1:
             currents = solver.read({device.row_terminals[0]: voltages}) / next(iter(outputs.values()))
         else:
             # Each line has an amplifier that may clip, so the engine's sum over them will not do.
             solved = (solver.voltages({device.row_terminals[0]: v}) for v in voltages)
-            cells = (device.currents(at, network.state, network.parameters) for at in solved)
+            cells = (device.currents(at, wiring.state, wiring.parameters) for at in solved)
             currents = np.array([np.concatenate([-into[t].sum(axis=0) for t in outputs]) for into in cells])
         amplified = self.amplifier(currents)
         volts = -amplified @ self._mixing()[1]
         return self.adc(volts), volts, amplified
 
     def _simulated(self, words: Codes) -> tuple[Codes, Array, Array]:
-        engine_for("ngspice", self.array._network).check_size(len(words))
+        engine_for("ngspice", self.array.wiring).check_size(len(words))
         lines, mixing = self._mixing()
         outputs = range(mixing.shape[1])
         bits = [f"v(out_{k}_{pin})" for k in outputs for pin in self.adc.pins]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from circuitsyn.designs.design import Design
+from circuitsyn.designs.outputs import save_simulation
 from circuitsyn.files import replacing, write_text
 from circuitsyn.fitting import Fit, fit
-from circuitsyn.report.simulation import save_simulation
-from circuitsyn.report.validation import save_overlays
 from circuitsyn.spice.subcircuit import library
 from circuitsyn.validation import Comparison, compare
+from circuitsyn.validation.plots import save_overlays
 
 # For each device, the kind of fit and the files that go into its card, one after another.
 FITS = {

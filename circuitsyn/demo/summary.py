@@ -7,11 +7,11 @@ from typing import Any
 
 from circuitsyn.demo.chain import FITS, Chain, run_chain
 from circuitsyn.files import write_text
+from circuitsyn.fitting.page import PARAMETER_HEADER, parameter_rows
 from circuitsyn.learning import learn
-from circuitsyn.report.fit_page import PARAMETER_HEADER, parameter_rows
-from circuitsyn.report.html import Page
-from circuitsyn.report.validation import case_table
+from circuitsyn.plotting.html import Page
 from circuitsyn.spice import runner
+from circuitsyn.validation.plots import case_table
 
 EXPERIMENT = "letters"
 

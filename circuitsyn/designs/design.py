@@ -114,7 +114,7 @@ def _array(options: dict[str, Any], card: Card, folder: Path) -> Crossbar:
         if "conductance" in options or options.get("differential") is False:
             raise InputError("weights set the conductance and the pairs. Drop conductance and differential.")
         weights = matrix("weights", options.pop("weights"), shape, folder)
-        shape = weights.shape[0], weights.shape[1] * (1 if device.weight_range()[0] < 0 else 2)
+        shape = weights.shape[0], weights.shape[1] * (1 if device.holds_signed_weight() else 2)
     elif "full_scale" in options:
         raise InputError("full_scale goes with weights. Drop it.")
     elif "conductance" in options:

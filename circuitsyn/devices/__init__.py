@@ -3,8 +3,22 @@
 The names here are all that a device of your own needs.
 """
 
-from circuitsyn.devices.base import Device, Operation, Preset, State, parameter
+from circuitsyn.devices.base import Device, Heater, Operation, Preset, State, parameter
+from circuitsyn.devices.closed_forms import ExactDischarge, ExactPulse
 from circuitsyn.devices.elements import Branch, Capacitor, Model
 from circuitsyn.devices.laws import law
 
-__all__ = ["Branch", "Capacitor", "Device", "Model", "Operation", "Preset", "State", "law", "parameter"]
+__all__ = [
+    "Branch",
+    "Capacitor",
+    "Device",
+    "ExactDischarge",
+    "ExactPulse",
+    "Heater",
+    "Model",
+    "Operation",
+    "Preset",
+    "State",
+    "law",
+    "parameter",
+]

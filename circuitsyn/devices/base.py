@@ -1,14 +1,15 @@
 """What every device is: parameters, terminals, states, a reduced model and a circuit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ConfigDict, Field, model_validator
 
+from circuitsyn.devices.closed_forms import ClosedForm
 from circuitsyn.devices.elements import Branch, Circuit, Element, Integrator, Model
 from circuitsyn.devices.equations import Equations, equations_of
 from circuitsyn.devices.inversion import InverseTable, invert
@@ -68,6 +69,27 @@ class Operation:
         return {high: size, low: 0.0} | {name: share * size for name, share in self.followers.items()}
 
 
+@dataclass(frozen=True)
+class Heater:
+    """A heater between a `row` and a `column` terminal, which warms a cell before each write pulse.
+
+    `drive(f, psi)` gives the voltages of those two for a row's signal f and a column's psi, where 0 leaves a
+    cell cold. A step of heating lasts `width` seconds, and the heat fades with `time_constant`. Before a
+    pulse, the cell gets f = `write_level` and psi = 1.
+    """
+
+    row: str
+    column: str
+    drive: Callable[[Array, Array], tuple[Array, Array]]
+    width: float
+    time_constant: float
+    write_level: float = 0.6
+
+    def write_voltages(self) -> dict[str, float]:
+        row, column = self.drive(np.asarray(self.write_level), np.asarray(1.0))
+        return {self.row: float(row), self.column: float(column)}
+
+
 class Device(Record):
     """A kind of cell and its parameter values. Subclasses declare the class variables and `model`.
 
@@ -83,6 +105,7 @@ class Device(Record):
     outputs: ClassVar[Mapping[str, float]] = {}
     states: ClassVar[tuple[State, ...]]
     shared_state: ClassVar[str | None] = None
+    usually_spread: ClassVar[tuple[str, ...]] = ()  # parameters that `validate` varies from cell to cell
     presets: ClassVar[Mapping[str, Preset]] = {"default": Preset("The declared defaults.")}
 
     read_voltage: float = parameter(0.1, "V", "bias at which the conductance is defined")
@@ -114,6 +137,10 @@ class Device(Record):
         """The write pulses that the cell knows, by name."""
         return {}
 
+    def write_heater(self) -> Heater | None:
+        """The heater, for a cell that must be warm to be written."""
+        return None
+
     def conductance_range(self) -> tuple[float, float]:
         """The conductances to which a cell may be set. By default, the parameters g_min and g_max."""
         return self.g_min, self.g_max
@@ -121,6 +148,18 @@ class Device(Record):
     def weight_range(self) -> tuple[float, float]:
         """The conductances onto which weights are mapped, and at which cells stick."""
         return self.conductance_range()
+
+    def holds_signed_weight(self) -> bool:
+        """Whether one cell takes weights of either sign, so that it needs no pair."""
+        return self.weight_range()[0] < 0
+
+    def weight_span(self) -> float:
+        """The share of `weight_range` that the weights of a tiled array use, unless the user sets it."""
+        return 1.0
+
+    def closed_forms(self) -> Sequence[ClosedForm]:
+        """Exact results, which check the laws that both engines share."""
+        return ()
 
     def state_range(self) -> tuple[float, float]:
         """Values of the first state between which `state_for` looks for a conductance."""
@@ -221,16 +260,13 @@ class Device(Record):
         """The state of fresh cells with this conductance. By default only the first state is not 0."""
         first, *others = (state.name for state in self.states)
         value = invert(
-            self._conductance_by_first_state,
+            partial(_conductance_by_first_state, self),
             np.asarray(conductance, dtype=float),
             self.state_range(),
             parameters or {},
             None if parameters else _inverse_table(self),
         )
         return {first: value} | {name: np.zeros_like(value) for name in others}
-
-    def _conductance_by_first_state(self, value: Array, parameters: Values) -> Array:
-        return self.conductance({self.states[0].name: value}, parameters)
 
     def default_state(self) -> dict[str, float]:
         """A cell in the middle of its range."""
@@ -242,8 +278,12 @@ class Device(Record):
         return {**self.default_state(), **state}
 
 
+def _conductance_by_first_state(device: Device, value: Array, parameters: Values) -> Array:
+    return device.conductance({device.states[0].name: value}, parameters)
+
+
 @lru_cache(maxsize=16)
 def _inverse_table(device: Device) -> InverseTable:
     low, high = device.weight_range()
     knee = 1e-3 * (low if low > 0 else high - low)
-    return InverseTable(device._conductance_by_first_state, device.state_range(), knee)
+    return InverseTable(partial(_conductance_by_first_state, device), device.state_range(), knee)

@@ -1,6 +1,6 @@
 """The Fowler–Nordheim tunnel junction, and the closed form of a floating node that it discharges."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -8,6 +8,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from circuitsyn.devices.base import Device, Preset, State, Values, parameter
+from circuitsyn.devices.closed_forms import ClosedForm, ExactDischarge
 from circuitsyn.devices.elements import Branch, Model
 from circuitsyn.devices.laws import Array, Expr, Symbols, law
 from circuitsyn.errors import InputError
@@ -72,3 +73,8 @@ class FNJunction(Device):
 
     def default_state(self) -> dict[str, float]:
         return {"size": 1.0}
+
+    def closed_forms(self) -> Sequence[ClosedForm]:
+        time, start = np.geomspace(1, 1e8, 65), self.read_voltage
+        voltage = free_decay(time, np.log(self.a * self.k2 / CAPACITANCE), self.k2, start)
+        return [ExactDischarge(CAPACITANCE, start, time, voltage)]

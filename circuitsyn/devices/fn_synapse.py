@@ -4,7 +4,7 @@ The two floating gates face opposite ways between the write terminals, so that o
 gate and lowers the other, and a row and a column select a cell.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from circuitsyn.devices.base import Device, Operation, Preset, State, Values, parameter
+from circuitsyn.devices.closed_forms import ClosedForm, ExactPulse
 from circuitsyn.devices.elements import Branch, Capacitor, Circuit, Element, Hold, Model
 from circuitsyn.devices.fn_junction import CAPACITANCE, K1, K2, V0, free_decay, tunnel_current
 from circuitsyn.devices.laws import GAIN, Array, Expr, Symbols, law
@@ -46,6 +47,7 @@ class FNSynapse(Device):
         State("w_plus", "V", "voltage of the plus gate at rest", 1e-3, minimum=0),
         State("w_minus", "V", "voltage of the minus gate at rest", 1e-3, minimum=0),
     )
+    usually_spread: ClassVar[tuple[str, ...]] = ("k1",)
     presets: ClassVar[Mapping[str, Preset]] = {
         "illustrative": Preset("Invented values of the right size; no match with a published device.")
     }
@@ -102,6 +104,17 @@ class FNSynapse(Device):
         # The weight may take a third of the read span; the rest is room for the common mode to fall.
         limit = 2 * self.read_gain * self.read_span / 3
         return -limit, limit
+
+    def weight_span(self) -> float:
+        return 0.1  # every write lowers a gate for good, so a small span lasts for more of them
+
+    def closed_forms(self) -> Sequence[ClosedForm]:
+        state, forms = self.state_for(self.weight_span() * np.linspace(*self.weight_range(), 5)[:, None]), []
+        for name, operation in self.operations().items():
+            after = self.pulsed(state, operation.amplitude, operation.width)
+            change = self.conductance(after) - self.conductance(state)
+            forms.append(ExactPulse("the closed form", name, state, change))
+        return forms
 
     def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:
         p = dict(self) | dict(parameters or {})

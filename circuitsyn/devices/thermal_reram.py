@@ -1,6 +1,6 @@
 """The 1T-1H-1M cell of Pande et al.: a transistor, a heater, and a ReRAM that switches when warm."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar
 
@@ -8,7 +8,8 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from circuitsyn.devices.base import Device, Operation, Preset, State, Values, parameter
+from circuitsyn.devices.base import Device, Heater, Operation, Preset, State, Values, parameter
+from circuitsyn.devices.closed_forms import ClosedForm, ExactPulse
 from circuitsyn.devices.elements import (
     GROUND,
     Branch,
@@ -117,6 +118,7 @@ class ThermalReRAM(Device):
         State("start", "S", "conductance at the start of the present pulse", 1e-5, minimum=0),
     )
     shared_state: ClassVar[str | None] = "rise"
+    usually_spread: ClassVar[tuple[str, ...]] = ("a_set", "thermal_resistance")
     presets: ClassVar[Mapping[str, Preset]] = {
         "pande": Preset("The measured 280 µs pulses of Pande et al., with a heater slow enough for them."),
         "pande-projected": Preset(
@@ -206,6 +208,22 @@ class ThermalReRAM(Device):
             "set": Operation("top", "bottom", self.set_voltage, self.pulse_width, +1),
             "reset": Operation("top", "bottom", -self.reset_voltage, self.pulse_width, -1),
         }
+
+    def write_heater(self) -> Heater:
+        return Heater("gate", "heat", self.heater_drive, self.heat_width, self.thermal_time)
+
+    def closed_forms(self) -> Sequence[ClosedForm]:
+        """Eq. 27, for cells that keep their temperature through the pulse."""
+        steady = {"thermal_time": 1e6 * self.pulse_width, "crosstalk_side": 0.0, "crosstalk_diagonal": 0.0}
+        conductance, rise = np.broadcast_arrays(
+            np.linspace(self.g_min, self.g_max, 9)[1:-1, None],
+            max(self.t_zero - self.t_ambient, 0) + self.t_span * np.array([0.2, 0.6]),
+        )
+        state = self.state_for(conductance) | {"rise": rise}
+        return [
+            ExactPulse("eq. 27", name, state, self.pulsed(conductance, rise, name) - conductance, steady)
+            for name in self.operations()
+        ]
 
     def crosstalk(self) -> tuple[float, float]:
         return self.crosstalk_side, self.crosstalk_diagonal

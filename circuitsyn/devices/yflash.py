@@ -110,6 +110,7 @@ class YFlash(Device):
         State("program_time", "s", "summed time under program pulses", minimum=0),
         State("erase_time", "s", "summed time under erase pulses", minimum=0),
     )
+    usually_spread: ClassVar[tuple[str, ...]] = ("p0", "xi")
     presets: ClassVar[Mapping[str, Preset]] = {
         "danial-2019": Preset("Set to the figures in the text of Danial et al. (2019)."),
         "wang-2022": Preset(

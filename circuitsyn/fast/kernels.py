@@ -15,7 +15,10 @@ from numba.extending import intrinsic
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr
 
-compiled: Any = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+compiled: Any = njit(cache=True, **_OPTIONS)
+# For the parts of a time step. On a lone cell, passing their arrays would cost more than their work.
+inlined: Any = njit(forceinline=True, **_OPTIONS)
 
 
 def _call(context: Any, address: Any, count: Any, v: Any, x: Any, given: Any, shared: Any, out: Any) -> Any:

@@ -6,7 +6,7 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.fast.kernels import call, compiled
 from circuitsyn.fast.ladders import Flags, newton_step
 from circuitsyn.fast.system import System
-from circuitsyn.network import FLOATING_RESISTANCE
+from circuitsyn.wiring import FLOATING_RESISTANCE
 
 MAX_NEWTON_STEPS = 300
 KRYLOV_PASSES = 600

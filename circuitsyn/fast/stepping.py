@@ -3,6 +3,8 @@
 States take exponential steps, which are exact for a thermal RC, with a corrector that also measures
 the error. Lines follow their sources at once, unless they float or are slow; then their capacitors
 are integrated too (BDF2), through the edges of the pulse.
+
+`advance` is the one integrator. Given no `System`, it takes cells whose voltages are held, without wires.
 """
 
 from typing import NamedTuple
@@ -10,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitsyn.devices.laws import Array
-from circuitsyn.fast.kernels import call, compiled
-from circuitsyn.fast.ladders import Flags
+from circuitsyn.fast.kernels import call, compiled, inlined, kernels_of
 from circuitsyn.fast.newton import collect_outputs, connect, free_terminals, set_to_sources, settle
 from circuitsyn.fast.system import System
-from circuitsyn.network import EDGES_PER_WIDTH
+from circuitsyn.wiring import EDGES_PER_WIDTH, Wiring
 
 STATE_TOLERANCE = 4e-3  # the corrector over a step's change; the error left is a third of it or less
 STATE_FLOOR = 1e-5  # of a state's scale
@@ -26,6 +27,15 @@ FOLLOWING, FLOATING_LINES, SLOW_LINES = 0, 1, 2
 
 
 class Stepper(NamedTuple):
+    """The cells in time. With wires, the arrays from `v` to `memory` are those of their `System`."""
+
+    v: Array
+    x: Array
+    given: Array
+    shared: Array
+    flow: Array
+    memory: Array
+    flow_kernel: int
     rates_kernel: int
     shared_state: int  # -1 without crosstalk
     side: float
@@ -34,6 +44,22 @@ class Stepper(NamedTuple):
     rates: Array  # two sets of: each state's rate, then its derivative by that state
     start: Array
     history: Array  # the voltages of the last two steps
+
+
+def stepper_for(wiring: Wiring, s: System) -> Stepper:
+    device, names = wiring.device, [state.name for state in wiring.device.states]
+    side, diagonal = device.crosstalk()
+    return Stepper(
+        *(s.v, s.x, s.given, s.shared, s.flow, s.memory, s.flow_kernel),
+        rates_kernel=kernels_of(type(device), tuple(wiring.parameters)).rates.address,
+        shared_state=names.index(device.shared_state) if device.shared_state and side + diagonal else -1,
+        side=float(side),
+        diagonal=float(diagonal),
+        floor=np.array([STATE_FLOOR * state.scale for state in device.states]),
+        rates=np.zeros((2, 2 * len(names), s.x.shape[1])),
+        start=np.zeros_like(s.x),
+        history=np.zeros((2, *s.v.shape)),
+    )
 
 
 @compiled
@@ -52,21 +78,27 @@ def receive_crosstalk(own: Array, side: float, diagonal: float, received: Array)
                 received[i, j + 1] += aslant * own[k, j]
 
 
-@compiled
+@inlined
 def _copy(source: Array, target: Array) -> None:
     for k in range(source.shape[0]):
         for n in range(source.shape[1]):
             target[k, n] = source[k, n]
 
 
-@compiled
-def _power(s: System, level: float) -> float:
+@inlined
+def _power(s: System | None, p: Stepper, level: float) -> float:
     total = 0.0
-    for t in range(len(s.v)):
-        current, drive = s.flow[t].reshape(s.rows, s.cols), s.drive[t]
-        for i in range(s.rows):
-            for j in range(s.cols):
-                total += current[i, j] * drive[i if t < s.row_terminals else j]
+    if s is None:
+        call(p.flow_kernel, p.v.shape[1], p.v, p.x, p.given, p.shared, p.flow)
+        for t in range(len(p.v)):
+            for n in range(p.v.shape[1]):
+                total += p.v[t, n] * p.flow[t, n]
+    else:
+        for t in range(len(s.v)):
+            current, drive = s.flow[t].reshape(s.rows, s.cols), s.drive[t]
+            for i in range(s.rows):
+                for j in range(s.cols):
+                    total += current[i, j] * drive[i if t < s.row_terminals else j]
     return level * total
 
 
@@ -80,22 +112,25 @@ def _stored_energy(s: System) -> float:
     return total
 
 
-@compiled
+@inlined
 def _evaluate(
-    s: System, p: Stepper, free: Flags, level: float, weight: float, scale: float, out: Array
+    s: System | None, p: Stepper, edge: float, level: float, weight: float, scale: float, out: Array
 ) -> bool:
     """Voltages, currents and rates for the present states."""
-    if p.shared_state >= 0:
-        shape = (s.rows, s.cols)
-        receive_crosstalk(s.x[p.shared_state].reshape(shape), p.side, p.diagonal, s.given[1].reshape(shape))
-    if (level or weight) and not settle(s, free, level, weight, scale, CURRENT_TOLERANCE):
-        return False
-    call(p.rates_kernel, s.v.shape[1], s.v, s.x, s.given, s.shared, out)
+    if s is not None:
+        if p.shared_state >= 0:
+            own, received = s.x[p.shared_state].reshape(s.rows, s.cols), s.given[1].reshape(s.rows, s.cols)
+            receive_crosstalk(own, p.side, p.diagonal, received)
+        if level or weight:
+            free = free_terminals(s, edge > 0)
+            if not settle(s, free, level, weight, scale, CURRENT_TOLERANCE):
+                return False
+    call(p.rates_kernel, p.v.shape[1], p.v, p.x, p.given, p.shared, out)
     return True
 
 
-@compiled
-def phi(z: float) -> tuple[float, float]:
+@inlined
+def _phi(z: float) -> tuple[float, float]:
     """(e^z - 1)/z and (e^z - 1 - z)/z²."""
     if abs(z) < 0.05:
         second = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z / 720)))
@@ -104,15 +139,15 @@ def phi(z: float) -> tuple[float, float]:
     return first, (first - 1) / z
 
 
-@compiled
+@inlined
 def _predict(x: Array, p: Stepper, h: float) -> None:
     count, rates, start = len(x), p.rates[0], p.start
     for k in range(count):
         for n in range(x.shape[1]):
-            x[k, n] = start[k, n] + h * phi(h * rates[count + k, n])[0] * rates[k, n]
+            x[k, n] = start[k, n] + h * _phi(h * rates[count + k, n])[0] * rates[k, n]
 
 
-@compiled
+@inlined
 def _correct(x: Array, p: Stepper, h: float) -> float:
     """Correct the states and their new rates, and give the largest correction over what is allowed."""
     count, old, new, start = len(x), p.rates[0], p.rates[1], p.start
@@ -121,7 +156,7 @@ def _correct(x: Array, p: Stepper, h: float) -> float:
         floor = p.floor[k]
         for n in range(x.shape[1]):
             slope, change = old[count + k, n], x[k, n] - start[k, n]
-            correction = h * phi(h * slope)[1] * (new[k, n] - old[k, n] - slope * change)
+            correction = h * _phi(h * slope)[1] * (new[k, n] - old[k, n] - slope * change)
             x[k, n] += correction
             new[k, n] += new[count + k, n] * correction
             error = abs(correction) / (STATE_TOLERANCE * abs(change) + floor)
@@ -130,10 +165,10 @@ def _correct(x: Array, p: Stepper, h: float) -> float:
     return worst
 
 
-@compiled
-def _extrapolate(s: System, p: Stepper, h: float, ratio: float) -> float:
+@inlined
+def _extrapolate(p: Stepper, h: float, ratio: float) -> float:
     """Guess the lines' voltages and set their derivative's formula; `ratio` is h over the last step, or 0."""
-    last, before, v, memory = p.history[0], p.history[1], s.v, s.memory
+    last, before, v, memory = p.history[0], p.history[1], p.v, p.memory
     for t in range(len(v)):
         for n in range(v.shape[1]):
             v[t, n] = last[t, n] + ratio * (last[t, n] - before[t, n])
@@ -141,9 +176,9 @@ def _extrapolate(s: System, p: Stepper, h: float, ratio: float) -> float:
     return (1 + 2 * ratio) / (1 + ratio) / h
 
 
-@compiled
-def _line_error(s: System, p: Stepper, ratio: float) -> float:
-    last, before, v, worst = p.history[0], p.history[1], s.v, 0.0
+@inlined
+def _line_error(p: Stepper, ratio: float) -> float:
+    last, before, v, worst = p.history[0], p.history[1], p.v, 0.0
     for t in range(len(v)):
         for n in range(v.shape[1]):
             worst = max(worst, abs(v[t, n] - last[t, n] - ratio * (last[t, n] - before[t, n])))
@@ -151,21 +186,21 @@ def _line_error(s: System, p: Stepper, ratio: float) -> float:
 
 
 @compiled
-def _advance(
-    s: System, p: Stepper, length: float, first: float, last: float, scale: float, edge: float
+def advance(
+    s: System | None, p: Stepper, length: float, first: float, last: float, scale: float, edge: float
 ) -> float:
     """Run for `length` while the sources go from level `first` to `last`; give the energy, or NaN.
 
     With `edge` above 0 the capacitors are integrated, from the present voltages.
     """
-    free = free_terminals(s, edge > 0)
-    if not edge:
-        set_to_sources(s, first, np.zeros(len(free), np.bool_))
-    if not _evaluate(s, p, free, 0.0 if edge else first, 0.0, scale, p.rates[0]):
+    if s is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
+        if not edge:
+            set_to_sources(s, first, np.zeros(len(s.v), np.bool_))
+    if not _evaluate(s, p, edge, 0.0 if edge else first, 0.0, scale, p.rates[0]):
         return np.nan
-    power = _power(s, first) if first and not edge else 0.0
-    _copy(s.x, p.start)
-    _copy(s.v, p.history[0])
+    power = _power(s, p, first) if first and not edge else 0.0
+    _copy(p.x, p.start)
+    _copy(p.v, p.history[0])
     time = energy = previous = 0.0
     h = edge / 32 if edge else length
     for _ in range(MAX_STEPS):
@@ -173,15 +208,15 @@ def _advance(
         h = length - time if final else min(h, (length - time) / 2)
         level = first + (last - first) * (1.0 if final else (time + h) / length)
         ratio = h / previous if previous else 0.0
-        weight = _extrapolate(s, p, h, ratio) if edge else 0.0
-        _predict(s.x, p, h)
+        weight = _extrapolate(p, h, ratio) if edge else 0.0
+        _predict(p.x, p, h)
         error, reached = np.inf, 0.0
-        if _evaluate(s, p, free, level, weight, scale, p.rates[1]):
-            error, reached = _correct(s.x, p, h), _power(s, level) if level else 0.0
+        if _evaluate(s, p, edge, level, weight, scale, p.rates[1]):
+            error, reached = _correct(p.x, p, h), _power(s, p, level) if level else 0.0
             if power and not edge and h > 1e-4 * length:
                 error = max(error, ((reached - power) / (POWER_CHANGE * power)) ** 2)
             if edge and previous and h > edge / 500:
-                error = max(error, _line_error(s, p, ratio) / (LINE_TOLERANCE * scale))
+                error = max(error, _line_error(p, ratio) / (LINE_TOLERANCE * scale))
         if error <= 1:
             before, power = power, reached
             # A capacitor's current jumps at a corner, so the step after one counts its end alone.
@@ -189,12 +224,12 @@ def _advance(
             if final:
                 return energy
             time, previous = time + h, h
-            _copy(s.x, p.start)
+            _copy(p.x, p.start)
             _copy(p.rates[1], p.rates[0])
             _copy(p.history[0], p.history[1])
-            _copy(s.v, p.history[0])
+            _copy(p.v, p.history[0])
         else:
-            _copy(p.history[0], s.v)
+            _copy(p.history[0], p.v)
         h *= min(max(0.85 / np.sqrt(error + 1e-9), 0.1), 2.0 if edge else 5.0)
         if time + h == time or h < 1e-30 * length:
             break
@@ -215,18 +250,18 @@ def run_phases(
         used = spent = 0.0
         out[k] = 0.0
         if scale and edge:
-            used = _advance(s, p, edge, 0.0, 1.0, scale, edge)
-            used += _advance(s, p, width - edge, 1.0, 1.0, scale, edge)
+            used = advance(s, p, edge, 0.0, 1.0, scale, edge)
+            used += advance(s, p, width - edge, 1.0, 1.0, scale, edge)
             collect_outputs(s, out[k])
-            spent = _advance(s, p, edge, 1.0, 0.0, scale, edge)
+            spent = advance(s, p, edge, 1.0, 0.0, scale, edge)
             connect(s, np.zeros(s.drive.shape))
             rest -= edge
         elif scale:
-            used = _advance(s, p, width, 1.0, 1.0, scale, 0.0) + _stored_energy(s)
+            used = advance(s, p, width, 1.0, 1.0, scale, 0.0) + _stored_energy(s)
             collect_outputs(s, out[k])
         else:
             rest, edge = rest + width, 0.0
-        spent += _advance(s, p, rest, 0.0, 0.0, scale, edge if timing[k, 2] == SLOW_LINES else 0.0)
+        spent += advance(s, p, rest, 0.0, 0.0, scale, edge if timing[k, 2] == SLOW_LINES else 0.0)
         if not np.isfinite(used + spent):
             return k
         energy[k] = used

@@ -1,4 +1,4 @@
-"""A network laid out as the flat arrays on which the compiled solvers work."""
+"""Cells and their wires, laid out as the flat arrays on which the compiled solvers work."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from circuitsyn.devices.elements import GROUND
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
 from circuitsyn.fast.kernels import kernels_of
-from circuitsyn.network import Network
+from circuitsyn.wiring import Wiring
 
 Indices = NDArray[np.int64]
 KRYLOV_VECTORS = 5
@@ -44,40 +44,40 @@ class System(NamedTuple):
     work: Array
 
 
-def _capacitors(network: Network, pairs: list[tuple[int, int]]) -> tuple[Indices, Array]:
-    device = network.device
+def _capacitors(wiring: Wiring, pairs: list[tuple[int, int]]) -> tuple[Indices, Array]:
+    device = wiring.device
     equations, terminals = device.equations(), device.terminals()
     ends = [(c.b, c.a) if c.a == GROUND else (c.a, c.b) for c in equations.model.capacitors]
-    values = equations.capacitances(device.bind({}, {}, network.parameters))
-    if network.wires.capacitance:
+    values = equations.capacitances(device.bind({}, {}, wiring.parameters))
+    if wiring.wires.capacitance:
         ends += [(terminal, GROUND) for terminal in terminals]
-        values += [np.array(network.wires.capacitance)] * len(terminals)
+        values += [np.array(wiring.wires.capacitance)] * len(terminals)
     table = []
     for first, second in ends:
         a = terminals.index(first)
         b = -1 if second == GROUND else terminals.index(second)
         table.append((a, b, pairs.index((a, b)), pairs.index((b, a))) if b >= 0 else (a, -1, -1, -1))
-    planes = np.array([np.broadcast_to(value, network.shape) for value in values], dtype=float)
-    return np.array(table, dtype=np.int64).reshape(-1, 4), planes.reshape(-1, np.prod(network.shape))
+    planes = np.array([np.broadcast_to(value, wiring.shape) for value in values], dtype=float)
+    return np.array(table, dtype=np.int64).reshape(-1, 4), planes.reshape(-1, np.prod(wiring.shape))
 
 
-def lay_out(network: Network, in_time: bool) -> System:
+def lay_out(wiring: Wiring, in_time: bool) -> System:
     """`in_time` adds the capacitors, which a steady read does without."""
-    device, (rows, cols) = network.device, network.shape
+    device, (rows, cols) = wiring.device, wiring.shape
     equations, terminals, cells = device.equations(), device.terminals(), rows * cols
-    kernels = kernels_of(type(device), tuple(network.parameters))
+    kernels = kernels_of(type(device), tuple(wiring.parameters))
     per_cell = (KRYLOV_VECTORS + 8) * len(terminals) + len(kernels.pairs) + 6 * len(device.states)
     if (needed := 8 * cells * per_cell) > MAX_BYTES:
         raise InputError(
             f"solving {rows}×{cols} {device.name} cells takes {needed / 1e9:.1f} GB, over the limit of "
             f"{MAX_BYTES / 1e9:g} GB. Split the array into tiles."
         )
-    given = np.zeros((2 + len(network.parameters), cells))
-    given[0] = 1.0 if network.gain is None else network.gain.ravel()
-    for plane, values in zip(given[2:], network.parameters.values(), strict=True):
+    given = np.zeros((2 + len(wiring.parameters), cells))
+    given[0] = 1.0 if wiring.gain is None else wiring.gain.ravel()
+    for plane, values in zip(given[2:], wiring.parameters.values(), strict=True):
         plane[:] = values.ravel()
     no_capacitors = np.empty((0, 4), dtype=np.int64), np.empty((0, cells))
-    ends, capacitance = _capacitors(network, kernels.pairs) if in_time else no_capacitors
+    ends, capacitance = _capacitors(wiring, kernels.pairs) if in_time else no_capacitors
     planes, lines = (len(terminals), cells), (len(terminals), max(rows, cols))
     # One block, which the allocator can hand back whole: fresh pages cost as much as a small solve.
     block = np.zeros(((5 + KRYLOV_VECTORS + 1) * len(terminals) + len(kernels.pairs), cells))
@@ -88,15 +88,15 @@ def lay_out(network: Network, in_time: bool) -> System:
         row_terminals=len(device.row_terminals),
         flow_kernel=kernels.flow.address,
         v=work[0],
-        x=np.array([network.state[state.name].ravel() for state in device.states]),
+        x=np.array([wiring.state[state.name].ravel() for state in device.states]),
         given=given,
         shared=np.array([getattr(device, name) for name in type(device).model_fields], dtype=float),
         flow=block[len(work) * len(terminals) :],
         pairs=np.array(kernels.pairs, dtype=np.int64),
         drive=np.zeros(lines),
         head=np.zeros(lines),
-        driven_head=np.array([network.head(terminal) for terminal in terminals], dtype=float),
-        segment=np.array([network.segment(terminal) for terminal in terminals], dtype=float),
+        driven_head=np.array([wiring.head(terminal) for terminal in terminals], dtype=float),
+        segment=np.array([wiring.segment(terminal) for terminal in terminals], dtype=float),
         conducts=np.array([current != 0 for current in equations.currents]),
         signs=np.array([equations.outputs.get(terminal, 0) for terminal in terminals], dtype=float),
         capacitor_ends=ends,

@@ -9,7 +9,7 @@ A kind of fit is a `Kind` in `KINDS`: a function from a `Job` to a `Fit`.
 
 from circuitsyn.fitting.estimates import Estimate
 from circuitsyn.fitting.job import Job, Kind
-from circuitsyn.fitting.registry import KINDS
+from circuitsyn.fitting.kinds import KINDS
 from circuitsyn.fitting.result import Fit
 from circuitsyn.fitting.run import fit
 

@@ -103,8 +103,7 @@ class Fit:
 
     def save(self, folder: PathLike, overlay: bool = True) -> dict[str, Path]:
         """Write card.json, fit.png and report.html. With `overlay`, the report runs the card in ngspice."""
-        # The one call upwards, made late: fitting itself needs nothing from the reports.
-        from circuitsyn.report.fit_page import write_outputs
+        from circuitsyn.fitting.page import write_outputs  # late, as Matplotlib is slow to load
 
         return write_outputs(self, folder, overlay)
 

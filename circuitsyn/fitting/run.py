@@ -14,7 +14,7 @@ from circuitsyn.errors import InputError, SimulationError, located, unknown
 from circuitsyn.files import PathLike
 from circuitsyn.fitting.each import fit_each
 from circuitsyn.fitting.job import Job, Kind, earlier_fits
-from circuitsyn.fitting.registry import KINDS
+from circuitsyn.fitting.kinds import KINDS
 from circuitsyn.fitting.result import Fit
 from circuitsyn.measurements import Curve, ReadOptions, find_curves, read_tables, table_from
 

@@ -1,9 +1,9 @@
 """Learning on synapse arrays, and the experiments that `circuitsyn learn` runs.
 
-Learning code sees a `SynapseArray` (synapses/protocol.py): read, update, energy and a view of the weights.
+Learning code sees a `SynapseArray` (see `circuitsyn.synapses`): read, update, energy and the weights.
 
-An experiment is a module in `experiments/`. Its file name is its name (`split_mnist.py` is `split-mnist`),
-it needs no registration, and it is imported only when it is run or described. It holds:
+An experiment is a module, in a folder with its parts, and a line in `catalogue.MODULES`. It is imported only
+when it is run or described. It holds:
 
 - a docstring, whose first line is what the list of experiments shows;
 - `OPTIONS`: those of "data", "device" and "engine" that it honours. The others are refused for it;
@@ -26,10 +26,11 @@ figure and a CSV for each table.
 """
 
 from circuitsyn.learning.catalogue import describe, experiment_list
-from circuitsyn.learning.experiment import Context, Findings, setting
+from circuitsyn.learning.experiment import Context, Findings
 from circuitsyn.learning.running import Run, learn
-from circuitsyn.learning.synapses.ideal import IdealSynapses
-from circuitsyn.learning.synapses.protocol import Energy, SynapseArray
+from circuitsyn.records import setting
+from circuitsyn.synapses.ideal import IdealSynapses
+from circuitsyn.synapses.protocol import Energy, SynapseArray
 
 __all__ = [
     "Context",

@@ -1,4 +1,4 @@
-"""Finding experiments by file name, describing them, and reading their settings from text."""
+"""The experiments by name, their descriptions, and their settings as read from text."""
 
 import ast
 import json
@@ -14,24 +14,34 @@ from pydantic import TypeAdapter, ValidationError
 from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.records import Record
 
-FOLDER = Path(__file__).parent / "experiments"
+MODULES = {
+    "fn-memory": "fn.memory",
+    "hopfield": "yflash.hopfield",
+    "letters": "yflash.letters",
+    "maze": "maze.experiment",
+    "mnist": "images.mnist",
+    "speech": "speech.experiment",
+    "split-mnist": "fn.split_mnist",
+    "stdp": "yflash.stdp",
+    "vmm": "yflash.vmm",
+    "yflash-device": "yflash.characterisation",
+}
 
 
-def _files() -> dict[str, Path]:
-    return {path.stem.replace("_", "-"): path for path in sorted(FOLDER.glob("[!_.]*.py"))}
+def _summary(module: str) -> str:
+    source = Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    return (ast.get_docstring(ast.parse(source)) or "").partition("\n")[0]
 
 
 def experiment_list() -> dict[str, str]:
     """Each experiment's one-line summary, by name. None of them is imported."""
-    docstrings = {name: ast.get_docstring(ast.parse(path.read_bytes())) for name, path in _files().items()}
-    return {name: (text or "").partition("\n")[0] for name, text in docstrings.items()}
+    return {name: _summary(module) for name, module in MODULES.items()}
 
 
 def load(experiment: str) -> ModuleType:
-    files = _files()
-    if not isinstance(experiment, str) or experiment not in files:
-        raise unknown("experiment", experiment, files)
-    return import_module(f"{__package__}.experiments.{files[experiment].stem}")
+    if not isinstance(experiment, str) or experiment not in MODULES:
+        raise unknown("experiment", experiment, MODULES)
+    return import_module(f"{__package__}.{MODULES[experiment]}")
 
 
 def options_of(module: ModuleType) -> tuple[str, ...]:

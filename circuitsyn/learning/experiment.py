@@ -3,26 +3,21 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import Field
 
+from circuitsyn.arrays import checks
+from circuitsyn.arrays.checks import SomeDevice
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card, find_card
-from circuitsyn.errors import InputError
+from circuitsyn.errors import located
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Progress = Callable[[int, int], None]
 Table = tuple[Sequence[str], Sequence[Sequence[object]]]
-SomeDevice = TypeVar("SomeDevice", bound=Device)
-
-
-def setting(default: Any, meaning: str, **bounds: Any) -> Any:
-    """Declare a field of `Settings`. `bounds` are Pydantic's: gt, ge, lt, le, min_length and max_length."""
-    return Field(default, description=meaning, **bounds)
 
 
 def silent(done: int, total: int) -> None:
@@ -60,12 +55,8 @@ class Context:
     def device(self, default: str, kind: type[SomeDevice] = Device) -> SomeDevice:  # type: ignore[assignment]
         """The device of `card_or(default)`. One that is not a `kind` is refused."""
         device = self.card_or(default).to_device()
-        if not isinstance(device, kind):
-            raise InputError(
-                f"--device: this experiment needs {kind.name} cells, not {device.name}. "
-                f"Give a preset or a card of {kind.name}."
-            )
-        return device
+        with located("--device"):
+            return checks.device(device, kind)
 
 
 @dataclass(frozen=True)
@@ -73,6 +64,7 @@ class Findings:
     """What an experiment found.
 
     metrics: numbers, text, None, and lists and dicts of them. NumPy values do; NaN and infinity are errors.
+        A network-scale experiment gives `tile_error`, and `learn` warns if that is large.
     figures: by name, saved as NAME.png. tables: (header, rows) by name, saved as NAME.csv.
     notes: sentences that a reader of the metrics must see, such as how the data were split.
     files: what the experiment wrote into `context.out` itself.

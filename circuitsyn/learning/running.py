@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from circuitsyn.errors import InputError, SimulationError, located, unknown
 from circuitsyn.files import PathLike, write_text
 from circuitsyn.learning.catalogue import load, options_of, settings_for
 from circuitsyn.learning.experiment import Context, Findings, Progress, Table, silent
+from circuitsyn.synapses.checking import TILE_TOLERANCE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,7 +87,7 @@ def _check_folder(folder: Path) -> None:
 def _write(
     experiment: str, settings: Any, context: Context, findings: Findings, metrics: Any, folder: Path
 ) -> list[Path]:
-    from circuitsyn.report.figures import save
+    from circuitsyn.plotting.figures import save
 
     cards = context.cards_used or ([context.card] if context.card else [])
     contents: dict[str, dict[str, Any]] = {
@@ -144,6 +145,13 @@ def learn(
     context = Context(checks.whole("seed", seed), source, engine, folder, progress or silent, card)
 
     findings: Findings = module.run(chosen, context)
+    if (error := findings.metrics.get("tile_error", 0.0)) > TILE_TOLERANCE:
+        warning = (
+            f"Warning: tile_error is {error:.1%}. Sampled reads are over {TILE_TOLERANCE:.0%} from those of "
+            "the exact Crossbar, so the hardware may score otherwise. On tiles, lower input_voltage, "
+            "wire_resistance or the tile's size."
+        )
+        findings = replace(findings, notes=[warning, *findings.notes])
     metrics, full = _storable(findings.metrics, "metrics"), chosen.model_dump(mode="json")
     files = [] if folder is None else _write(experiment, full, context, findings, metrics, folder)
     notes = tuple(findings.notes)

@@ -1,1 +1,1 @@
-"""Plots and pages."""
+"""Released paths of plots and pages. Each module here only forwards."""

@@ -1,27 +1,5 @@
-"""Making and saving Matplotlib figures without a display or any global state."""
+"""The released path of `circuitsyn.plotting.figures`."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
-from typing import Any
+from circuitsyn.plotting.figures import panels, plain, save
 
-from matplotlib.figure import Figure
-
-from circuitsyn.files import PathLike, replacing
-
-
-def panels(rows: int = 1, cols: int = 1, size: Sequence[float] = (4.6, 3.4)) -> tuple[Figure, list[Any]]:
-    """A figure and its axes as a flat list. `size` is one panel's, in inches."""
-    figure = Figure(figsize=(size[0] * cols, size[1] * rows), dpi=120, layout="constrained")
-    axes: Iterable[Any] = figure.subplots(rows, cols, squeeze=False).flat
-    return figure, list(axes)
-
-
-def plain(text: object) -> str:
-    """A user's text, escaped so that Matplotlib does not read it as mathematics."""
-    return str(text).replace("$", r"\$")
-
-
-def save(figure: Figure, path: PathLike) -> Path:
-    with replacing(path) as scratch:
-        figure.savefig(scratch)
-    return Path(path)
+__all__ = ["panels", "plain", "save"]

@@ -9,10 +9,10 @@ import numpy as np
 
 from circuitsyn.devices.laws import Array, split
 from circuitsyn.errors import InputError
-from circuitsyn.network import FLOATING_RESISTANCE, Lines, Network, Phase
 from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.printer import comment, fold, number
 from circuitsyn.spice.runner import RAW_FILE
+from circuitsyn.wiring import FLOATING_RESISTANCE, Lines, Phase, Wiring
 
 CLOSED_SWITCH = 1e-3  # ohms, for a line without any resistance of its own
 # ngspice's shortest step is 1e-11 of its longest, and a time has 16 digits.
@@ -37,10 +37,10 @@ def _floating(lines: Iterable[Lines]) -> set[tuple[str, int]]:
 
 
 def _body(layout: Layout, title: str, least_ohms: float) -> Iterator[str]:
-    network, wires = layout.network, layout.network.wires
-    rows, cols = network.shape
-    yield comment(title[:100] or f"{network.device.name} crossbar") + "\n"
-    yield f"* {rows} x {cols} {network.device.name} cells, written by circuitsyn. Run with: ngspice -b FILE\n"
+    wiring, wires = layout.wiring, layout.wiring.wires
+    rows, cols = wiring.shape
+    yield comment(title[:100] or f"{wiring.device.name} crossbar") + "\n"
+    yield f"* {rows} x {cols} {wiring.device.name} cells, written by circuitsyn. Run with: ngspice -b FILE\n"
     yield "* Line k of terminal t has the source Vt_k; i(Vt_k) is the current out of the array.\n"
     # Rounding in the current of the stiffest wire must stay under abstol.
     stiffest = min([r for r in (wires.row, wires.column, wires.driver, wires.sense) if r] + [least_ohms])
@@ -54,10 +54,10 @@ def _body(layout: Layout, title: str, least_ohms: float) -> Iterator[str]:
     yield "\n* Sources\n"
 
 
-def output_currents(network: Network) -> list[list[tuple[str, float]]]:
+def output_currents(wiring: Wiring) -> list[list[tuple[str, float]]]:
     """For each column, the vectors that make up its output, each with its sign."""
-    outputs = network.device.equations().outputs
-    return [[(f"i(v{t}_{j})", sign) for t, sign in outputs.items()] for j in range(network.shape[1])]
+    outputs = wiring.device.equations().outputs
+    return [[(f"i(v{t}_{j})", sign) for t, sign in outputs.items()] for j in range(wiring.shape[1])]
 
 
 def _sum(terms: list[tuple[str, float]]) -> str:
@@ -72,10 +72,10 @@ def _ending(raw: bool) -> str:
     return f"set filetype=binary\nset appendwrite\nwrite {RAW_FILE}\n" if raw else ""
 
 
-def read_deck(network: Network, lines: Lines, title: str = "", raw: bool = False) -> Iterator[str]:
+def read_deck(wiring: Wiring, lines: Lines, title: str = "", raw: bool = False) -> Iterator[str]:
     """One operating point for each row of the voltages (n, line) in `lines`."""
     floating = _floating([lines])
-    layout, outputs = Layout(network, floating), output_currents(network)
+    layout, outputs = Layout(wiring, floating), output_currents(wiring)
     yield from _body(layout, title, least_ohms=100)
     for terminal, k in layout.lines():
         name = f"{terminal}_{k}"
@@ -83,7 +83,7 @@ def read_deck(network: Network, lines: Lines, title: str = "", raw: bool = False
         yield f"V{name} {name} 0 DC {number(first)}\n"
         if (terminal, k) in floating:
             yield f"R{name} {name} {layout.line_nodes(terminal, k)[0]} {FLOATING_RESISTANCE:g}\n"
-    if floating and (segments := [r for r in (network.wires.row, network.wires.column) if r]):
+    if floating and (segments := [r for r in (wiring.wires.row, wiring.wires.column) if r]):
         yield "* Rounding in the wires blurs a floating line's voltage, so the currents decide convergence\n"
         yield f".options vntol={np.clip(1e-2 / min(segments), 1e-6, 0.05):.1e}\n"
     if raw:
@@ -125,16 +125,16 @@ def _line_source(layout: Layout, terminal: str, k: int, voltages: Array, times: 
     if len(floats := np.flatnonzero(np.isnan(voltages))):
         points = (p for n in floats for p in zip(times[n, [0, 1, 4, 5]], (0, 1, 1, 0), strict=True))
         yield fold(f"V{name}_off {name}_off 0 {_pwl(points)}") + "\n"
-        on, node = layout.network.head(terminal) or CLOSED_SWITCH, layout.line_nodes(terminal, k)[0]
+        on, node = layout.wiring.head(terminal) or CLOSED_SWITCH, layout.line_nodes(terminal, k)[0]
         # The switch opens by orders of magnitude, smoothly; an abrupt one would stall the time step.
         decades = number(np.log(FLOATING_RESISTANCE / on))
         yield f"B{name} {name} {node} I=V({name},{node})/{number(on)}*exp(-{decades}*V({name}_off))\n"
 
 
-def _gain_sources(network: Network, phases: Sequence[Phase], times: Array) -> Iterator[str]:
-    usual = np.ones(network.shape) if network.gain is None else network.gain
+def _gain_sources(wiring: Wiring, phases: Sequence[Phase], times: Array) -> Iterator[str]:
+    usual = np.ones(wiring.shape) if wiring.gain is None else wiring.gain
     gains = np.array([usual if phase.gain is None else phase.gain for phase in phases])
-    for i, j in np.ndindex(network.shape):
+    for i, j in np.ndindex(wiring.shape):
         gain = gains[:, i, j]
         changes = np.flatnonzero(np.diff(gain)) + 1
         points = (p for n in changes for p in zip(times[n, :2], gain[n - 1 : n + 1], strict=True))
@@ -154,23 +154,23 @@ def _clock(phases: Sequence[Phase], times: Array, paced: bool) -> Iterator[tuple
         yield end, n + 1
 
 
-def probed_nodes(network: Network) -> list[str]:
+def probed_nodes(wiring: Wiring) -> list[str]:
     """The nodes of a cell from which its states follow."""
     symbols = set().union(
-        *(probe.free_symbols for probe in network.device.equations().circuit.probes.values())
+        *(probe.free_symbols for probe in wiring.device.equations().circuit.probes.values())
     )
     return sorted(name for family, name in map(split, symbols) if family == "v")
 
 
-def schedule_layout(network: Network, phases: Sequence[Phase]) -> Layout:
+def schedule_layout(wiring: Wiring, phases: Sequence[Phase]) -> Layout:
     gain_varies = any(phase.gain is not None for phase in phases)
-    return Layout(network, _floating(phase.lines for phase in phases), gain_varies)
+    return Layout(wiring, _floating(phase.lines for phase in phases), gain_varies)
 
 
 def schedule_deck(
-    network: Network, phases: Sequence[Phase], title: str = "", raw: bool = False
+    wiring: Wiring, phases: Sequence[Phase], title: str = "", raw: bool = False
 ) -> Iterator[str]:
-    times, layout = corners(phases), schedule_layout(network, phases)
+    times, layout = corners(phases), schedule_layout(wiring, phases)
     end, shortest = times[-1, -1], min(phase.edge or phase.rest * PACE[0] for phase in phases)
     if end > MAX_EDGES_PER_RUN * shortest:
         raise InputError(
@@ -181,7 +181,7 @@ def schedule_deck(
     paced = end > LONGEST_UNPACED
     longest = min(max(max(phase.width, phase.rest) for phase in phases) / 8, MAX_STEP_PER_EDGE * shortest)
     bare_switch = _floating(phase.lines for phase in phases) and not (
-        network.wires.row and network.wires.column
+        wiring.wires.row and wiring.wires.column
     )
     # In a short time step, capacitors are as stiff as a wire of 0.1 ohm.
     yield from _body(layout, title, least_ohms=CLOSED_SWITCH if bare_switch else 0.1)
@@ -189,14 +189,14 @@ def schedule_deck(
         voltages = np.array([phase.lines[terminal][k] if terminal in phase.lines else 0 for phase in phases])
         yield from _line_source(layout, terminal, k, voltages, times)
     if any(phase.gain is not None for phase in phases):
-        yield from _gain_sources(network, phases, times)
+        yield from _gain_sources(wiring, phases, times)
     yield (
         "* V(step) counts the steps done\n"
         + fold(f"Vstep step 0 {_pwl(_clock(phases, times, paced))}")
         + "\n"
     )
-    nodes = probed_nodes(network) if raw or np.prod(network.shape) <= MOST_CELLS_PRINTED else []
-    probes = {f"v({layout.node(node, i, j)})": None for i, j in np.ndindex(network.shape) for node in nodes}
+    nodes = probed_nodes(wiring) if raw or np.prod(wiring.shape) <= MOST_CELLS_PRINTED else []
+    probes = {f"v({layout.node(node, i, j)})": None for i, j in np.ndindex(wiring.shape) for node in nodes}
     yield from _save(["v(step)", *(f"i(v{terminal}_{k})" for terminal, k in layout.lines()), *probes])
     yield f".options method=gear trtol={1e40 if paced else 7:g} minbreak={shortest / 100:.3g}\n"
     yield (
@@ -205,7 +205,7 @@ def schedule_deck(
         + _ending(raw)
     )
     if not raw:
-        outputs = output_currents(network)
+        outputs = output_currents(wiring)
         yield from (f"let column_{j} = {_sum(terms)}\n" for j, terms in enumerate(outputs))
         for count, n in enumerate((n for n, phase in enumerate(phases) if phase.is_read), 1):
             at = number(times[n, 3] - phases[n].edge)
@@ -217,10 +217,10 @@ def schedule_deck(
     yield "quit 0\n.endc\n.end\n"
 
 
-def deck_for(network: Network, phases: Sequence[Phase], title: str) -> Iterator[str]:
+def deck_for(wiring: Wiring, phases: Sequence[Phase], title: str) -> Iterator[str]:
     """The plainest deck for a schedule: operating points if it only reads, through driven lines."""
-    steady = not network.wires.capacitance and not _floating(phase.lines for phase in phases)
+    steady = not wiring.wires.capacitance and not _floating(phase.lines for phase in phases)
     if steady and all(phase.is_read for phase in phases):
-        terminal = network.device.row_terminals[0]
-        return read_deck(network, {terminal: np.array([phase.lines[terminal] for phase in phases])}, title)
-    return schedule_deck(network, phases, title)
+        terminal = wiring.device.row_terminals[0]
+        return read_deck(wiring, {terminal: np.array([phase.lines[terminal] for phase in phases])}, title)
+    return schedule_deck(wiring, phases, title)

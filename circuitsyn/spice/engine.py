@@ -1,4 +1,4 @@
-"""The ngspice engine: steady reads and schedules of a network."""
+"""The ngspice engine: steady reads and schedules of cells on their wires."""
 
 from collections.abc import Sequence
 
@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from circuitsyn.devices.laws import VOLTAGES, Array
 from circuitsyn.errors import InputError
-from circuitsyn.network import Lines, Network, Phase, Trace
 from circuitsyn.spice import decks
 from circuitsyn.spice.raw import Plot
 from circuitsyn.spice.runner import run_deck
+from circuitsyn.wiring import Lines, Phase, Trace, Wiring
 
 MAX_CELLS = 128 * 128
 MAX_STEPS = 20_000
@@ -18,11 +18,11 @@ MAX_CELL_STEPS = 300_000
 
 
 class NgspiceEngine:
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
 
     def check_size(self, steps: int) -> None:
-        cells = int(np.prod(self._network.shape))
+        cells = int(np.prod(self._wiring.shape))
         if cells > MAX_CELLS or cells * steps > MAX_CELL_STEPS or steps > MAX_STEPS:
             raise InputError(
                 f"{cells:,} cells for {steps:,} step(s) are too much for ngspice: the limits are "
@@ -34,14 +34,14 @@ class NgspiceEngine:
         """Column currents (n, cols) for voltages (n, line) by terminal."""
         count = len(next(iter(lines.values())))
         self.check_size(count)
-        plots = run_deck(decks.read_deck(self._network, lines, raw=True), lambda plots: len(plots) == count)
+        plots = run_deck(decks.read_deck(self._wiring, lines, raw=True), lambda plots: len(plots) == count)
         return np.concatenate([self._outputs(plot) for plot in plots])
 
     def run(self, phases: Sequence[Phase]) -> Trace:
-        network = self._network
+        wiring = self._wiring
         times = decks.corners(phases)
         finished = times[-1, -1] - 1e-4 * phases[-1].rest
-        deck = decks.schedule_deck(network, phases, raw=True)
+        deck = decks.schedule_deck(wiring, phases, raw=True)
         (plot,) = run_deck(deck, lambda plots: plots[0]["time"][-1] >= finished)
         time = plot["time"]
         at = np.rint(np.interp(times, time, np.arange(len(time)))).astype(int)
@@ -49,17 +49,17 @@ class NgspiceEngine:
         return Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], np.array(energy))
 
     def _outputs(self, plot: Plot) -> Array:
-        columns = decks.output_currents(self._network)
+        columns = decks.output_currents(self._wiring)
         return np.column_stack([sum(sign * plot[name] for name, sign in terms) for terms in columns])
 
     def _states(self, plot: Plot, phases: Sequence[Phase], ends: NDArray[np.intp]) -> dict[str, Array]:
-        network, equations = self._network, self._network.device.equations()
-        layout, shape = decks.schedule_layout(network, phases), (len(ends), *network.shape)
-        values = network.device.bind({}, network.state, network.parameters)
-        for node in decks.probed_nodes(network):
-            cells = [plot[f"v({layout.node(node, i, j)})"][ends] for i, j in np.ndindex(network.shape)]
+        wiring, equations = self._wiring, self._wiring.device.equations()
+        layout, shape = decks.schedule_layout(wiring, phases), (len(ends), *wiring.shape)
+        values = wiring.device.bind({}, wiring.state, wiring.parameters)
+        for node in decks.probed_nodes(wiring):
+            cells = [plot[f"v({layout.node(node, i, j)})"][ends] for i, j in np.ndindex(wiring.shape)]
             values[VOLTAGES.name_of(node)] = np.transpose(cells).reshape(shape)
-        states = {name: np.broadcast_to(value, shape) for name, value in network.state.items()}
+        states = {name: np.broadcast_to(value, shape) for name, value in wiring.state.items()}
         return states | dict(zip(equations.circuit.probes, equations.probes(values), strict=True))
 
     @staticmethod

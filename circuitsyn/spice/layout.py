@@ -5,73 +5,71 @@ from collections.abc import Iterator
 from itertools import pairwise, product
 
 from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, Expr
-from circuitsyn.network import Network
 from circuitsyn.spice.printer import fold, number
 from circuitsyn.spice.subcircuit import as_text, subcircuit, subcircuit_name, used_symbols
+from circuitsyn.wiring import Wiring
 
 
 class Layout:
     """Names and wiring. Line k of terminal t starts at node t_k; cell (i, j) is Xi_j."""
 
-    def __init__(self, network: Network, switched: set[tuple[str, int]], gain_varies: bool = False) -> None:
+    def __init__(self, wiring: Wiring, switched: set[tuple[str, int]], gain_varies: bool = False) -> None:
         """`switched` are the lines that float at some time; the deck supplies their heads."""
-        self.network, self._switched = network, switched
-        device = network.device
-        self._used = used_symbols(device)
-        self._ports: list[Expr] = [GAIN] if gain_varies and GAIN in self._used else []
-        if device.shared_state and any(device.crosstalk()) and network.shape != (1, 1):
-            self._ports.append(NEIGHBOURS)
+        self.wiring, self._switched = wiring, switched
+        device = wiring.device
+        self.used = used_symbols(device)
+        self.ports: list[Expr] = [GAIN] if gain_varies and GAIN in self.used else []
+        if device.shared_state and any(device.crosstalk()) and wiring.shape != (1, 1):
+            self.ports.append(NEIGHBOURS)
 
     def lines(self) -> Iterator[tuple[str, int]]:
-        for terminal in self.network.device.terminals():
-            yield from ((terminal, k) for k in range(self.network.line_count(terminal)))
+        for terminal in self.wiring.device.terminals():
+            yield from ((terminal, k) for k in range(self.wiring.line_count(terminal)))
 
     def node(self, terminal: str, i: int, j: int) -> str:
         """Where a cell's terminal meets its line, or the name of a node inside the cell."""
-        if terminal not in self.network.device.terminals():
+        if terminal not in self.wiring.device.terminals():
             return f"x{i}_{j}.{terminal}"
-        if self.network.segment(terminal):
+        if self.wiring.segment(terminal):
             return f"{terminal}_{i}_{j}"
-        k = i if self.network.is_row(terminal) else j
-        has_head = self.network.head(terminal) or (terminal, k) in self._switched
+        k = i if self.wiring.is_row(terminal) else j
+        has_head = self.wiring.head(terminal) or (terminal, k) in self._switched
         return f"{terminal}_{k}_line" if has_head else f"{terminal}_{k}"
 
     def line_nodes(self, terminal: str, k: int) -> list[str]:
         """A line's node at each cell, nearest its source first."""
-        rows, cols = self.network.shape
-        if self.network.is_row(terminal):
+        rows, cols = self.wiring.shape
+        if self.wiring.is_row(terminal):
             return [self.node(terminal, k, j) for j in range(cols)]
         return [self.node(terminal, i, k) for i in reversed(range(rows))]
 
     def definition(self) -> str:
-        return as_text(subcircuit(self.network.device, ports=self._ports))
+        return as_text(subcircuit(self.wiring.device, ports=self.ports))
 
     def wires(self) -> Iterator[str]:
-        network, capacitance = self.network, self.network.wires.capacitance
+        wiring, capacitance = self.wiring, self.wiring.wires.capacitance
         for terminal, k in self.lines():
             name, nodes = f"{terminal}_{k}", self.line_nodes(terminal, k)
-            segment = number(network.segment(terminal))
-            if network.head(terminal) and (terminal, k) not in self._switched:
-                yield f"R{name} {name} {nodes[0]} {number(network.head(terminal))}\n"
-            if network.segment(terminal):
+            segment = number(wiring.segment(terminal))
+            if wiring.head(terminal) and (terminal, k) not in self._switched:
+                yield f"R{name} {name} {nodes[0]} {number(wiring.head(terminal))}\n"
+            if wiring.segment(terminal):
                 yield "".join(f"R{b} {a} {b} {segment}\n" for a, b in pairwise(nodes))
             if capacitance:
                 counts = Counter(nodes)
                 yield "".join(f"C{node} {node} 0 {number(capacitance * n)}\n" for node, n in counts.items())
 
     def cells(self) -> Iterator[str]:
-        network, device = self.network, self.network.device
-        values = {f"initial_{name}": plane for name, plane in network.state.items()}
-        values |= {
-            name: plane for name, plane in network.parameters.items() if PARAMETERS[name] in self._used
-        }
-        if network.gain is not None and GAIN in self._used and GAIN not in self._ports:
-            values["gain"] = network.gain
+        wiring, device = self.wiring, self.wiring.device
+        values = {f"initial_{name}": plane for name, plane in wiring.state.items()}
+        values |= {name: plane for name, plane in wiring.parameters.items() if PARAMETERS[name] in self.used}
+        if wiring.gain is not None and GAIN in self.used and GAIN not in self.ports:
+            values["gain"] = wiring.gain
         kind, terminals = subcircuit_name(device), device.terminals()
-        ports = ["gain" if port == GAIN else "near" for port in self._ports]
-        for i in range(network.shape[0]):
+        ports = ["gain" if port == GAIN else "near" for port in self.ports]
+        for i in range(wiring.shape[0]):
             row = {name: plane[i].tolist() for name, plane in values.items()}
-            for j in range(network.shape[1]):
+            for j in range(wiring.shape[1]):
                 nodes = [*(self.node(t, i, j) for t in terminals), *(f"{port}_{i}_{j}" for port in ports)]
                 settings = (f"{name}={number(plane[j])}" for name, plane in row.items())
                 yield " ".join([f"X{i}_{j}", *nodes, kind, *settings]) + "\n"
@@ -79,7 +77,7 @@ class Layout:
                     yield fold(f"Bnear_{i}_{j} near_{i}_{j} 0 V={self._crosstalk(i, j)}") + "\n"
 
     def _crosstalk(self, i: int, j: int) -> str:
-        device, (rows, cols) = self.network.device, self.network.shape
+        device, (rows, cols) = self.wiring.device, self.wiring.shape
         groups = ((i - 1, j), (i, j - 1), (i, j + 1), (i + 1, j)), product((i - 1, i + 1), (j - 1, j + 1))
         terms = []
         for share, group in zip(device.crosstalk(), groups, strict=True):

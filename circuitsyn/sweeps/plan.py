@@ -102,7 +102,7 @@ class Plan:
         tables, folder = _tables_of(target)
         with located(target):
             plan = cls._from_file(_merged(tables, changes), folder)
-            plan._refuse_if_nothing_can_run()
+            plan.refuse_if_nothing_can_run()
         return plan
 
     @classmethod
@@ -202,7 +202,7 @@ class Plan:
     def _generator(self, sample: int, name: str) -> np.random.Generator:
         return np.random.default_rng([self.seed + sample, zlib.crc32(name.encode(errors="replace"))])
 
-    def _refuse_if_nothing_can_run(self) -> None:
+    def refuse_if_nothing_can_run(self) -> None:
         """A misspelt key spoils every run. That is bad input, where one bad value is a failed point."""
         faults = []
         spread = np.random.default_rng(0).choice(self.runs, min(self.runs, CHECKED_RUNS), replace=False)

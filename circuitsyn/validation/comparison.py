@@ -99,7 +99,7 @@ def compare(
         return compare_reads(name, array, reads, model)
     model = model or array
     fast, spice = model.run(schedule), array.run(schedule, "ngspice")
-    steady = compare_reads(name, spice.array, reads, model._in_state(spice.array.state))
+    steady = compare_reads(name, spice.array, reads, model.in_state(spice.array.state))
     cases, overlays = list(steady.cases), list(steady.overlays)
     tracked = device.tracked(fast.states) if writes else {}
     for quantity, (values, unit) in tracked.items():

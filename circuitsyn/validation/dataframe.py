@@ -1,28 +1,23 @@
-"""A dataframe of real e-prop training, replayed on a small differential array in ngspice."""
+"""A dataframe of heating and its pulse, on thermal synapses and on the same cells in ngspice."""
+
+import copy
 
 import numpy as np
 
 from circuitsyn.arrays import Crossbar, Drive, Pulse, Wait
 from circuitsyn.arrays.steps import LEAST_REST, Step
-from circuitsyn.devices.cards import find_card
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.thermal_reram import ThermalReRAM
-from circuitsyn.learning.experiment import Context
-from circuitsyn.learning.speech.corpus import Corpus
-from circuitsyn.learning.speech.hidden import Thermal
-from circuitsyn.learning.speech.settings import Settings
-from circuitsyn.learning.speech.synthetic import synthetic_words
-from circuitsyn.learning.speech.training import DEFAULT_DEVICE, new_learner
-from circuitsyn.learning.synapses.thermal import ThermalSynapses
-from circuitsyn.learning.synapses.thermal_drive import HeaterDrive
-from circuitsyn.learning.synapses.thermal_loops import by_sign, differences
+from circuitsyn.synapses.thermal import ThermalSynapses
+from circuitsyn.synapses.thermal_drive import HeaterDrive, with_set_strength
+from circuitsyn.synapses.thermal_loops import by_sign, differences
 from circuitsyn.validation.comparison import Case, Comparison, Overlay, relative_error
 
 TOLERANCE = 0.02
 # The model charges the transistor at its resistance for psi = 1, which is up to 3.5 % too much at small psi.
 ENERGY_TOLERANCE = 0.04
 NAME = "e-prop dataframe"
-NEURONS, WARM_UP = 24, 30
+STEPS, STRENGTH = 16, 0.01  # of the built-in dataframe; its SET pulse is that share of the reference one
 SHORTEST_SLICE = 1e-3  # of the heating window; gates that open closer together than this open together
 
 
@@ -40,35 +35,11 @@ def step_schedule(drive: HeaterDrive, f: Array, psi: Array) -> list[Step]:
     return [Wait(left), *steps]
 
 
-def training_dataframe(corpus: Corpus, device: ThermalReRAM) -> tuple[Thermal, Array, Array, Array]:
-    """A small network some utterances into training, and the weights, f and psi of its next dataframe, on
-    the input row, the recurrent row and the two outputs that were busiest.
+def replay(device: ThermalReRAM, synapses: ThermalSynapses, f: Array, psi: Array) -> Comparison:
+    """Cold `synapses` without refresh against ngspice: the temperatures after each step, each cell's change
+    of conductance, each pair's, and the energy. ngspice has cells of `device`, and their SET amplitude.
     """
-    context = Context()
-    learner = new_learner("thermal", corpus, device, Settings(neurons=NEURONS), context)
-    hidden = learner.hidden
-    assert isinstance(hidden, Thermal)
-    utterances = [corpus.train[index] for index in context.rng().permutation(len(corpus.train))[:WARM_UP]]
-    *earlier, last = sorted(utterances, key=lambda u: -len(u.labels))  # the shortest is quickest to replay
-    for utterance in earlier:
-        learner.learn(utterance.features, utterance.labels)
-    weights, pieces = hidden.array.weights, []
-    learner.learn(last.features, last.labels, watch=lambda *signals: pieces.append(signals))
-    f, psi = map(np.vstack, zip(*pieces, strict=True))
-    activity, first = f.sum(axis=0), f.shape[1] - NEURONS
-    rows = [activity[:first].argmax(), first + activity[first:].argmax()]
-    columns = np.argsort(np.abs(psi).sum(axis=0))[-2:]
-    chosen = weights[rows][:, columns], f[:, rows], hidden.heater_signal(psi)[:, columns]
-    return hidden, *(values.astype(float) for values in chosen)  # type: ignore[return-value]
-
-
-def replay(corpus: Corpus, device: ThermalReRAM) -> Comparison:
-    """The learning model against ngspice on a dataframe of the coded `corpus`: the temperatures after each
-    step, each cell's change of conductance, each pair's, and the energy.
-    """
-    hidden, weights, f, psi = training_dataframe(corpus, device)
-    limit, pulsed = Settings().weight_limit, hidden.array.device
-    stepped, whole = (ThermalSynapses(weights, pulsed, limit, refresh=False) for _ in range(2))
+    stepped, whole, pulsed = copy.deepcopy(synapses), copy.deepcopy(synapses), synapses.device
     start, schedule, ends, rises = whole.conductance, list[Step](), [], []
     for row, column in zip(f, psi, strict=True):
         schedule += step_schedule(stepped.drive, row, column)
@@ -108,7 +79,11 @@ def replay(corpus: Corpus, device: ThermalReRAM) -> Comparison:
 
 
 def eprop_dataframe() -> Comparison:
-    """`replay` on the built-in synthetic words, with the device that `learn speech` uses."""
-    device = find_card(DEFAULT_DEVICE).to_device()
-    assert isinstance(device, ThermalReRAM)
-    return replay(synthetic_words(WARM_UP, 6).coded(), device)
+    """`replay` on 2×2 pairs, with synthetic signals that are as sparse and uneven as those of e-prop."""
+    device, rng = ThermalReRAM.preset("pande-eprop"), np.random.default_rng(0)
+    f = rng.random((STEPS, 2)) ** 2
+    psi = rng.uniform(-1, 1, (STEPS, 2)) * (rng.random((STEPS, 2)) < 0.6)
+    weights = rng.uniform(-0.1, 0.1, (2, 2))
+    return replay(
+        device, ThermalSynapses(weights, with_set_strength(device, STRENGTH), refresh=False), f, psi
+    )

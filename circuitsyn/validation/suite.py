@@ -16,16 +16,14 @@ from circuitsyn.arrays.tuning import tune
 from circuitsyn.designs.design import Design
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import find_card
-from circuitsyn.devices.fn_junction import FNJunction
 from circuitsyn.devices.registry import BUILT_IN
-from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import located
 from circuitsyn.spice.runner import find_ngspice
-from circuitsyn.validation.closed_forms import junction_decay, reference_pulses
+from circuitsyn.validation.closed_forms import closed_form_jobs
 from circuitsyn.validation.comparison import Comparison, compare, compare_reads
 from circuitsyn.validation.dataframe import eprop_dataframe
+from circuitsyn.validation.tile import compare_tile, trained_tile
 
-SPREAD = ("k1", "p0", "xi", "a_set", "thermal_resistance")
 Job = Callable[[], Comparison]
 
 
@@ -41,9 +39,9 @@ def sample_read(array: Crossbar, **options: Any) -> Read:
 def write_train(array: Crossbar, repeat: int, scheme: str | None = None) -> list[Step]:
     """Each operation of the device in turn, on a cell of its own if there are several."""
     (rows, cols), device, steps = array.shape, array.device, list[Step]()
-    if isinstance(device, ThermalReRAM):
+    if heater := device.write_heater():
         psi = np.linspace(1, -0.7, cols // 2) if array.differential else np.linspace(1, 0.5, cols)
-        steps += [Heat(np.linspace(0.6, 0.3, rows), psi, repeat=2), Wait(device.heat_width)]
+        steps += [Heat(heater.write_level * np.linspace(1, 0.5, rows), psi, repeat=2), Wait(heater.width)]
     for n, (name, operation) in enumerate(device.operations().items()):
         row = None if operation.whole_columns else n % rows
         steps.append(Pulse(name, row, -n % cols, repeat=repeat, scheme=scheme))
@@ -56,7 +54,7 @@ def _write_verify(array: Crossbar) -> Comparison:
 
 
 def device_jobs(device: Device, thorough: bool = True) -> Iterator[Job]:
-    """A cell alone and in a small array and, if `thorough`, under each bias scheme and in a large read."""
+    """A cell alone and in a small array. If `thorough`, also each bias scheme, a tile and a large read."""
     alone = sample_array(device, (1, 1))
     sweep = [Read(share * device.read_voltage) for share in (-1.0, 0.8, 0.9, 1.0, 1.05)]
     yield partial(compare, "alone", alone, [*write_train(alone, 10), *sweep])
@@ -65,10 +63,7 @@ def device_jobs(device: Device, thorough: bool = True) -> Iterator[Job]:
     )
     two_step = Read(0.015 * device.read_voltage * np.array([1, -1, 0.5]), small_signal=True)
     yield partial(compare, "3x4 differential", wired, [sample_read(wired), *write_train(wired, 3), two_step])
-    if isinstance(device, FNJunction):
-        yield partial(junction_decay, device)
-    if isinstance(device, ThermalReRAM):
-        yield partial(reference_pulses, device)
+    yield from closed_form_jobs(device)
     if not thorough:
         return
     small = sample_array(device, (2, 3), row_resistance=10, column_resistance=5)
@@ -80,13 +75,15 @@ def device_jobs(device: Device, thorough: bool = True) -> Iterator[Job]:
     slow = sample_array(device, (2, 2), wire_resistance=100, line_capacitance=device.read_width * 1e-5 / 100)
     yield partial(compare, "2x2 line capacitance", slow, [sample_read(slow), *write_train(slow, 1)])
     if device.operations():
-        spread = {name: 0.1 for name in SPREAD if name in dict(device)}
+        spread = dict.fromkeys(device.usually_spread, 0.1)
         uneven = sample_array(
             device, (2, 3), wire_resistance=2, spread=spread, cycle_spread=0.3, stuck_low=0.2
         )
         yield partial(compare, "2x3 spread and stuck cells", uneven, write_train(uneven, 2))
     if {operation.direction for operation in device.operations().values()} == {-1, 1}:
         yield partial(_write_verify, sample_array(device, (2, 2), wire_resistance=2))
+    if tile := trained_tile(device):
+        yield partial(compare_tile, tile)
     large = sample_array(device, (32, 32), wire_resistance=1)
     yield partial(compare_reads, "32x32", large, [sample_read(large)])
 

@@ -9,7 +9,7 @@ import pytest
 from circuitsyn.devices.cards import Card
 from circuitsyn.errors import InputError
 from circuitsyn.fitting import KINDS, fit
-from circuitsyn.report.html import Page
+from circuitsyn.plotting.html import Page
 
 
 def test_json_and_outputs(cli, root):

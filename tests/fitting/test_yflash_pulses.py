@@ -6,7 +6,7 @@ from circuitsyn.arrays import Crossbar, Pulse
 from circuitsyn.devices.yflash import YFlash
 from circuitsyn.errors import InputError
 from circuitsyn.fitting import fit
-from circuitsyn.fitting.yflash_cell import charge_at
+from circuitsyn.fitting.yflash.cell import charge_at
 
 WANG = YFlash.preset("wang-2022")
 

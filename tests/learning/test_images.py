@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from circuitsyn import InputError
-from circuitsyn.learning import images
-from circuitsyn.learning.images import load_images
+from circuitsyn.learning.images import loading
+from circuitsyn.learning.images.loading import load_images
 
 X = np.arange(100, dtype=np.uint8)[:, None, None] + np.zeros((1, 2, 3), np.uint8)
 Y = np.arange(100, dtype=np.uint8) % 2
@@ -104,14 +104,14 @@ def test_bad_npz(tmp_path, arrays, message):
     ids=range(5),
 )
 def test_bad_idx(tmp_path, monkeypatch, content, message):
-    monkeypatch.setattr(images, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(loading, "MAX_BYTES", 10_000)
     (tmp_path / "t10k-images-idx3-ubyte").write_bytes(content)
     with pytest.raises(InputError, match=message):
         load(tmp_path)
 
 
 def test_npz_is_limited_by_its_unpacked_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(images, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(loading, "MAX_BYTES", 10_000)
     np.savez_compressed(tmp_path / "big.npz", x=np.zeros((100, 100)), y=np.zeros(100))
     with pytest.raises(InputError, match=r"big\.npz.*unpacks to over"):
         load(tmp_path / "big.npz")

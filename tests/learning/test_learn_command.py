@@ -6,8 +6,8 @@ import pytest
 
 import circuitsyn as cs
 from circuitsyn.learning import Findings, describe, experiment_list, learn
-from circuitsyn.learning.catalogue import settings_for
-from circuitsyn.learning.experiments import fn_memory
+from circuitsyn.learning.catalogue import MODULES, settings_for
+from circuitsyn.learning.fn import memory
 
 SMALL = ("--set", "synapses=50", "--set", "patterns=5")
 
@@ -54,7 +54,7 @@ def test_listing_imports_no_experiment():
     code = "import sys; from circuitsyn.learning import *; print(*experiment_list(), *sys.modules)"
     words = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "split-mnist" in words
-    assert "learning.experiments." not in words
+    assert [module for module in MODULES.values() if module in words] == []
 
 
 def test_settings_are_read_from_text():
@@ -102,6 +102,6 @@ def test_a_folder_that_cannot_be_written_is_refused_before_the_run(cli, tmp_path
 
 
 def test_a_metric_that_is_no_number_fails_the_run(cli, monkeypatch):
-    monkeypatch.setattr(fn_memory, "run", lambda *_: Findings({"snr": {"first": [1.0, float("nan")]}}))
+    monkeypatch.setattr(memory, "run", lambda *_: Findings({"snr": {"first": [1.0, float("nan")]}}))
     done = cli("learn", "fn-memory")
     assert (done.status, "snr.first" in done.err) == (1, True)

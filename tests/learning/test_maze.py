@@ -9,7 +9,7 @@ from circuitsyn.learning.maze.grid import CHEESE, FREE, TRAP, Mazes
 from circuitsyn.learning.maze.maps import best_gamma
 from circuitsyn.learning.maze.reads import RowReader
 from circuitsyn.learning.maze.trials import device_spread
-from circuitsyn.learning.synapses.thermal import ThermalSynapses
+from circuitsyn.synapses.thermal import ThermalSynapses
 
 UP, DOWN, LEFT, RIGHT = range(4)
 SQUARES = [FREE, FREE, CHEESE, FREE, FREE, FREE, FREE, FREE, TRAP]

@@ -4,11 +4,11 @@ from scipy.special import log_softmax
 
 import circuitsyn as cs
 from circuitsyn.learning import IdealSynapses, learn
-from circuitsyn.learning.continual import Schedule, candidates, learn_in_turn, two_way_tasks
-from circuitsyn.learning.experiments.mnist import MEASURED_POPULATION
-from circuitsyn.learning.images import Samples
-from circuitsyn.learning.multilayer import Multilayer, initial_weights
-from circuitsyn.learning.rules import Adam, Consolidation
+from circuitsyn.learning.fn.continual import Schedule, candidates, learn_in_turn, two_way_tasks
+from circuitsyn.learning.fn.rules import Adam, Consolidation
+from circuitsyn.learning.images.loading import Samples
+from circuitsyn.learning.images.mnist import MEASURED_POPULATION
+from circuitsyn.learning.images.multilayer import Multilayer, initial_weights
 
 RNG = np.random.default_rng(0)
 START = [layer.astype(float) for layer in initial_weights([4, 5, 4, 3], RNG)]

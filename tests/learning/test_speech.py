@@ -14,7 +14,8 @@ from circuitsyn.learning.speech.recordings import load_recordings
 from circuitsyn.learning.speech.settings import Settings
 from circuitsyn.learning.speech.synthetic import synthetic_words
 from circuitsyn.learning.speech.training import new_learner, train
-from circuitsyn.learning.synapses.thermal_drive import HeaterDrive
+from circuitsyn.synapses.thermal import ThermalSynapses
+from circuitsyn.synapses.thermal_drive import HeaterDrive
 from circuitsyn.validation import dataframe
 
 DEVICE = ThermalReRAM.preset("pande-eprop")
@@ -189,8 +190,35 @@ def test_ngspice_agrees_on_a_synthetic_dataframe():
     assert comparison.overlays[0].ngspice.max() > 10
 
 
+def replayed_in_ngspice(corpus):
+    """A small network some utterances into training, and its next dataframe on the input row, the recurrent
+    row and the two outputs that were busiest.
+    """
+    context, settings = Context(), Settings(neurons=24)
+    learner = new_learner("thermal", corpus, DEVICE, settings, context)
+    utterances = [corpus.train[index] for index in context.rng().permutation(len(corpus.train))[:30]]
+    *earlier, last = sorted(utterances, key=lambda u: -len(u.labels))  # the shortest is quickest to replay
+    for utterance in earlier:
+        learner.learn(utterance.features, utterance.labels)
+    weights, pieces = learner.hidden.array.weights.astype(float), []
+    learner.learn(last.features, last.labels, watch=lambda *signals: pieces.append(signals))
+    f, psi = (np.vstack(parts).astype(float) for parts in zip(*pieces, strict=True))
+    activity, first = f.sum(axis=0), f.shape[1] - settings.neurons
+    rows = [activity[:first].argmax(), first + activity[first:].argmax()]
+    columns = np.argsort(np.abs(psi).sum(axis=0))[-2:]
+    pulsed = learner.hidden.array.device
+    synapses = ThermalSynapses(weights[rows][:, columns], pulsed, settings.weight_limit, refresh=False)
+    return dataframe.replay(DEVICE, synapses, f[:, rows], learner.hidden.heater_signal(psi)[:, columns])
+
+
+def test_ngspice_agrees_on_a_synthetic_word():
+    assert [
+        case for case in replayed_in_ngspice(synthetic_words(30, 6).coded()).cases if not case.passed
+    ] == []
+
+
 def test_ngspice_agrees_on_a_spoken_digit(digits):
-    assert [case for case in dataframe.replay(digits, DEVICE).cases if not case.passed] == []
+    assert [case for case in replayed_in_ngspice(digits).cases if not case.passed] == []
 
 
 def test_the_replay_notices_a_model_that_forgets_to_cool(monkeypatch):

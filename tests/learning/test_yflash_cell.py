@@ -5,8 +5,8 @@ import pytest
 
 from circuitsyn import InputError, YFlash
 from circuitsyn.learning import learn
-from circuitsyn.learning.experiments.stdp import fit_threshold
 from circuitsyn.learning.yflash.cell import pulse_train
+from circuitsyn.learning.yflash.stdp import fit_threshold
 
 SLOPE = 0.145
 

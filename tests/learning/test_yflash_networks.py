@@ -6,7 +6,7 @@ import pytest
 from circuitsyn import Crossbar, InputError, Pulse, Read, YFlash
 from circuitsyn.fast.engine import FastEngine
 from circuitsyn.learning import SynapseArray, learn
-from circuitsyn.learning.experiments.letters import patterns
+from circuitsyn.learning.yflash.letters import patterns
 from circuitsyn.learning.yflash.patterns import read_patterns
 from circuitsyn.learning.yflash.reading import steady_read
 from circuitsyn.learning.yflash.row_pairs import RowPairs
@@ -22,7 +22,7 @@ def spice_only(monkeypatch):
     real = FastEngine.run
 
     def run(engine, phases):
-        assert np.prod(engine._network.shape) <= 2
+        assert np.prod(engine._wiring.shape) <= 2
         return real(engine, phases)
 
     return lambda: monkeypatch.setattr(FastEngine, "run", run)

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from circuitsyn import InputError
-from circuitsyn.report.sweep import metrics_figure, save_sweep, shown_metrics, yield_figure
 from circuitsyn.sweeps import sweep
 from circuitsyn.sweeps.plan import Plan
+from circuitsyn.sweeps.plots import metrics_figure, save_sweep, shown_metrics, yield_figure
 from circuitsyn.sweeps.store import opened
 
 WIRE = "array.wire_resistance"

@@ -101,7 +101,7 @@ def test_too_coarse_a_mesh_fails_the_check(cli):
 
 
 def test_trends_count_the_comparisons_that_hold(cli, monkeypatch):
-    for module in ("thermal.trends", "report.thermal"):
+    for module in ("thermal.trends", "thermal.plots"):
         monkeypatch.setattr(f"circuitsyn.{module}.FEATURE_SIZES", (60e-9,))
         monkeypatch.setattr(f"circuitsyn.{module}.PITCHES", (2, 8))
     found = cli("thermal", "--trends", *COARSE, "--json").json

@@ -37,7 +37,7 @@ def test_a_read_and_a_pulse_train_agree_with_ngspice(bench, root, source):
 
     schedule = [*write_train(array, 5), cs.Read()]
     reference = array.run(schedule, "ngspice")
-    phases = [action.phase for action in expand(schedule, array._network, Periphery())]
+    phases = [action.phase for action in expand(schedule, array.wiring, Periphery())]
     times, plot = compiled.play(device, phases, start)
     current = np.interp(times[-1, 3] - phases[-1].edge, plot["time"], compiled.output(device, plot))
     assert current == pytest.approx(reference.currents[-1, 0], rel=0.01, abs=0)

@@ -17,8 +17,8 @@ def command(
 ) -> None:
     """Run the whole chain for three devices on synthetic lab files, then a short learning run."""
     from circuitsyn.demo.summary import run_demo
-    from circuitsyn.report.validation import case_table
     from circuitsyn.validation import Case
+    from circuitsyn.validation.plots import case_table
 
     summary = run_demo(out, lambda stage: print(stage, file=sys.stderr))
     if as_json:

@@ -77,7 +77,7 @@ def command(
 ) -> None:
     """Fit measurements, and write a device card, a plot and a report."""
     from circuitsyn.fitting import fit
-    from circuitsyn.report.fit_page import PARAMETER_HEADER, parameter_rows
+    from circuitsyn.fitting.page import PARAMETER_HEADER, parameter_rows
 
     result = fit(
         kind,

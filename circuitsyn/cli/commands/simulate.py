@@ -23,8 +23,8 @@ def command(
 ) -> None:
     """Run a design's schedule, and write its currents, states, energy and maps."""
     from circuitsyn.designs.design import Design
+    from circuitsyn.designs.outputs import save_simulation
     from circuitsyn.errors import located
-    from circuitsyn.report.simulation import save_simulation
 
     with progress_bar("write-verify") as progress:
         loaded = Design.load(design, progress)

@@ -46,8 +46,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a grid or a Monte Carlo over a design or an experiment. Run it again to resume."""
-    from circuitsyn.report.sweep import headline, save_sweep, shown_metrics, statistics
     from circuitsyn.sweeps import sweep
+    from circuitsyn.sweeps.plots import headline, save_sweep, shown_metrics, statistics
     from circuitsyn.sweeps.values import from_text
 
     is_card = device is not None and (device.lower().endswith(".json") or Path(device).is_file())

@@ -51,7 +51,7 @@ def _wrote(folder: Path, files: Sequence[Path]) -> None:
 
 
 def _trends(pulse: float, refinement: float, folder: Path, as_json: bool) -> None:
-    from circuitsyn.report.thermal import save_trends
+    from circuitsyn.thermal.plots import save_trends
     from circuitsyn.thermal.trends import trends
 
     with progress_bar("geometries") as progress:
@@ -100,9 +100,9 @@ def command(
     """Solve current and heat flow in a 3×3 array of heaters on ReRAM, and write a device card."""
     from circuitsyn.devices.cards import find_card
     from circuitsyn.files import refuse_overwriting
-    from circuitsyn.report.thermal import save_solution
     from circuitsyn.thermal import checks, solve
     from circuitsyn.thermal.card import base_card, card_warnings
+    from circuitsyn.thermal.plots import save_solution
     from circuitsyn.thermal.solution import FIGURES
 
     seconds = _quantity("--pulse", pulse, "s")

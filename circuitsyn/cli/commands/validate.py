@@ -23,8 +23,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the same circuits on the fast engine and in ngspice, and compare. Exits 1 on a miss."""
-    from circuitsyn.report.validation import case_table, save_overlays
     from circuitsyn.validation import validate
+    from circuitsyn.validation.plots import case_table, save_overlays
 
     with progress_bar("circuits") as progress:
         comparisons = validate(designs or (), device or (), progress)

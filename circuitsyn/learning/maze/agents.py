@@ -12,7 +12,7 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.errors import SimulationError
 from circuitsyn.learning.maze.grid import CHEESE, FREE, MOVES, Indices, Mazes
 from circuitsyn.learning.maze.reads import RowReader
-from circuitsyn.learning.synapses.thermal import ThermalSynapses
+from circuitsyn.synapses.thermal import ThermalSynapses
 
 Flags = NDArray[np.bool_]
 
@@ -79,6 +79,15 @@ class Agents:
         """Each agent's share of episodes with a positive reward, while it does not learn."""
         everyone = np.ones(starts.shape[1], dtype=bool)
         return np.mean([self.walk(squares, everyone).reward > 0 for squares in starts], axis=0)
+
+    def tile_error(self, starts: Indices) -> float:
+        """That of the arrays at the end of a walk, while they are warm, on the row of the last square."""
+        walk = self.walk(starts, np.ones(len(starts), dtype=bool))
+        self._heat(walk)
+        last = walk.squares[walk.taken.sum(axis=0) - 1, np.arange(len(starts))]
+        error = self.synapses.tile_error(np.eye(self.synapses.shape[0])[last])
+        self.synapses.cool()
+        return error
 
     def walk(self, square: Indices, walking: Flags) -> Walk:
         """One episode's moves. It changes nothing in the arrays."""

@@ -11,7 +11,7 @@ from circuitsyn.learning.maze.agents import STREAK
 from circuitsyn.learning.maze.grid import FREE, MOVES
 from circuitsyn.learning.maze.maps import HeatMap
 from circuitsyn.learning.maze.trials import Trial
-from circuitsyn.report.figures import panels
+from circuitsyn.plotting.figures import panels
 
 ACROSS = {"variability": "variability", "alpha": "α (1/K)"}
 

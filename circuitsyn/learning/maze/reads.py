@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.learning.maze.grid import Indices
-from circuitsyn.learning.synapses.thermal import ThermalSynapses
+from circuitsyn.synapses.thermal import ThermalSynapses
 
 NEAR = np.arange(3)
 

@@ -4,8 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from circuitsyn.learning.experiment import setting
-from circuitsyn.records import Number, Record, Whole
+from circuitsyn.records import Number, Record, Whole, setting
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 Alpha = Annotated[Number, Field(ge=-0.1, le=0.1)]

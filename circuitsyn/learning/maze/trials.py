@@ -15,7 +15,7 @@ from circuitsyn.learning.maze.agents import Agents, Flags, Rules
 from circuitsyn.learning.maze.grid import MOVES, Indices, Mazes
 from circuitsyn.learning.maze.reads import RowReader
 from circuitsyn.learning.maze.settings import Settings
-from circuitsyn.learning.synapses.thermal import SWITCHING, ThermalSynapses
+from circuitsyn.synapses.thermal import SWITCHING, ThermalSynapses
 
 FIRST_WEIGHTS = 0.05  # untrained weights are uniform within this share of the largest one
 TEST_EPISODES = 50

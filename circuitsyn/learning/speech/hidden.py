@@ -10,9 +10,9 @@ from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import InputError, located
 from circuitsyn.learning.speech.corpus import Frames
 from circuitsyn.learning.speech.settings import CellSettings
-from circuitsyn.learning.synapses.ideal import IdealSynapses
-from circuitsyn.learning.synapses.thermal import ThermalSynapses
-from circuitsyn.learning.synapses.thermal_drive import with_set_strength
+from circuitsyn.synapses.ideal import IdealSynapses
+from circuitsyn.synapses.thermal import ThermalSynapses
+from circuitsyn.synapses.thermal_drive import with_set_strength
 
 
 class Frozen:

@@ -78,6 +78,11 @@ class Learner:
             frames.append((scores.argmax(axis=1) == labels)[labels != UNLABELLED])
         return Score(float(np.concatenate(stretches).mean()), float(np.concatenate(frames).mean()))
 
+    def rows_of(self, utterance: Utterance) -> Frames:
+        """What the rows of the hidden array carry at each step: the inputs, and the spikes."""
+        inputs = utterance.features
+        return np.hstack([inputs, self._neurons(inputs).run(inputs, self.hidden.array.weights).spikes])
+
     def snapshot(self) -> dict[str, Any]:
         return self.hidden.snapshot() | {"readout": self.readout.weights, "bias": self.readout.bias}
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from circuitsyn.learning.speech.learner import Score
 from circuitsyn.learning.speech.sweeps import Point
-from circuitsyn.report.figures import panels, plain
+from circuitsyn.plotting.figures import panels, plain
 
 COLOURS = {"thermal": "C3", "ideal": "C0", "frozen": "C7"}
 AXES = {

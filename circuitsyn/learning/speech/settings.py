@@ -2,8 +2,7 @@
 
 from typing import Literal
 
-from circuitsyn.learning.experiment import setting
-from circuitsyn.records import Number, Record, Whole
+from circuitsyn.records import Number, Record, Whole, setting
 
 SweepName = Literal["states", "thermal_time", "crosstalk", "device_spread", "cycle_spread", "alpha"]
 

@@ -1,1 +1,1 @@
-"""Synapse arrays: one protocol, and the ideal and device-backed arrays that keep it."""
+"""The released paths of `circuitsyn.synapses`. Each module here only forwards."""

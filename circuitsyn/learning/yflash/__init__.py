@@ -1,1 +1,1 @@
-"""What the experiments of Danial et al. (2019) share: a lone cell, the two-step read, and their networks."""
+"""The experiments of Danial et al. (2019), and what they share: a lone cell, reads and networks."""

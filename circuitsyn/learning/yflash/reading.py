@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from circuitsyn.arrays import Crossbar
 from circuitsyn.devices.laws import Array
-from circuitsyn.learning.synapses.crossbar import CrossbarSynapses
-from circuitsyn.learning.synapses.ideal import as_inputs
-from circuitsyn.learning.synapses.protocol import Energy
+from circuitsyn.synapses.crossbar import CrossbarSynapses
+from circuitsyn.synapses.ideal import as_inputs
+from circuitsyn.synapses.protocol import Energy
 
 SIGNAL = 0.03  # volts: the paper's small signal
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from circuitsyn.devices.laws import Array
-from circuitsyn.learning.synapses.protocol import SynapseArray
+from circuitsyn.synapses.protocol import SynapseArray
 
 CYCLES_PER_NEURON = 10
 ROUNDING = 1e-9  # a neuron whose current is zero but for this stays as it is

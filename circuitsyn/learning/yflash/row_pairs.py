@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitsyn.arrays import Crossbar, Pulse
-from circuitsyn.arrays.tuning import GROWTH, LEAST_WIDTH, MOST_WIDTH
+from circuitsyn.arrays.write_verify import GROWTH, LEAST_WIDTH, MOST_WIDTH
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import SimulationError
 from circuitsyn.learning.experiment import silent
-from circuitsyn.learning.synapses.ideal import as_change, as_inputs
-from circuitsyn.learning.synapses.protocol import Energy
 from circuitsyn.learning.yflash.reading import SIGNAL, steady_read
+from circuitsyn.synapses.ideal import as_change, as_inputs
+from circuitsyn.synapses.protocol import Energy
 
 FINE_AMPLITUDE = 0.9  # of a program pulse: the paper tunes with 4.5 V in place of 5 V
 MOST_ROUNDS = 60

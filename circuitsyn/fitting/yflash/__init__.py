@@ -1,0 +1,1 @@
+"""What the Y-flash kinds of fit share: the cell under pulses, its traces, and its ageing."""

@@ -1,1 +1,0 @@
-"""One module for each experiment. The package docstring of `circuitsyn.learning` gives their form."""

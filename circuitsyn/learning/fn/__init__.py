@@ -1,0 +1,1 @@
+"""The experiments on FN synapses: random patterns, and tasks that are learnt in turn."""

@@ -1,0 +1,1 @@
+"""Figures and HTML pages, with no knowledge of what is drawn on them."""

@@ -1,0 +1,238 @@
+"""A sweep's pictures: heat maps and curves of its metrics, yield plots, and one page that holds them."""
+
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from circuitsyn.devices.laws import Array
+from circuitsyn.plotting.figures import panels, plain, save
+from circuitsyn.plotting.html import Page
+from circuitsyn.sweeps.running import SweepResult, mean_and_deviation, wilson_interval
+
+MOST_METRICS, MOST_TICKS, MOST_LABELLED_CELLS, MOST_CURVES, MOST_FAILURES = 6, 10, 64, 8, 10
+MOST_DOTS = 5000
+LEADING = ("accuracy", "read_error", "result.error", "conductance_error", "tuning_error", "epochs", "energy")
+WIDE = 50  # the ratio of values from which an axis is logarithmic
+
+Axes = dict[str, list[Any]]
+
+
+def _text(value: Any) -> str:
+    return plain(f"{value:.3g}" if isinstance(value, float) else str(value)[:24])
+
+
+def _is_wide(values: Array) -> bool:
+    finite = values[np.isfinite(values)]
+    return bool(finite.size and finite.min() > 0 and finite.max() > WIDE * finite.min())
+
+
+def _varies(values: Array) -> bool:
+    finite = values[np.isfinite(values)]
+    return bool(finite.size and np.ptp(finite) > 1e-9 * np.abs(finite).max())
+
+
+def shown_metrics(result: SweepResult) -> dict[str, Array]:
+    """Those that the sweep names, or else the leading ones that vary; each (samples, *grid)."""
+    plan = result.plan
+    if result.failed == result.runs:
+        return {}
+    limited = [limit.metric for limit in plan.limits]
+    if plan.plotted:
+        named = result.columns(plan.plotted)
+        return {name: values for name, values in named.items() if np.isfinite(values).any()}
+    order = [*limited, *(name for name in LEADING if name in result.metrics)]
+    order += sorted(result.metrics, key=lambda name: "." in name or name.startswith("ideal_"))
+    numeric = {name: values for name, values in result.columns(order).items() if np.isfinite(values).any()}
+    varying = {name: values for name, values in numeric.items() if name in limited or _varies(values)}
+    return dict(islice((varying or numeric).items(), MOST_METRICS))
+
+
+def _drawn_axes(result: SweepResult) -> tuple[Axes, list[str]]:
+    """The first two keys of the grid that vary, and the others, which are pooled with the samples."""
+    varying = {key: values for key, values in result.plan.grid.items() if len(values) > 1}
+    return dict(islice(varying.items(), 2)), list(varying)[2:]
+
+
+def _pooled(values: Array, axes: Axes) -> Array:
+    """(samples, *grid) as (repeats, *drawn axes)."""
+    lengths = [len(along) for along in axes.values()]
+    return np.moveaxis(values.reshape(len(values), *lengths, -1), -1, 0).reshape(-1, *lengths)
+
+
+def _ticks(axis: Any, key: str, values: list[Any]) -> None:
+    places = range(0, len(values), -(-len(values) // MOST_TICKS))
+    labels = [_text(values[k]) for k in places]
+    slanted = axis.axis_name == "x" and sum(map(len, labels)) > 28
+    axis.set_ticks(places, labels, **({"rotation": 35, "ha": "right"} if slanted else {}))
+    axis.set_label_text(plain(key))
+
+
+def _heat_map(panel: Any, values: Array, axes: Axes, is_yield: bool = False) -> None:
+    """`values` is (first key, second key). Grey cells have no good run."""
+    norm = Normalize(0, 1) if is_yield else LogNorm() if _is_wide(values) else Normalize()
+    colours = colormaps["viridis"].with_extremes(bad="0.85")
+    image = panel.imshow(
+        values.T, origin="lower", aspect="auto", cmap=colours, norm=norm, interpolation="nearest"
+    )
+    panel.figure.colorbar(image, format=PercentFormatter(1) if is_yield else None)
+    for axis, (key, along) in zip((panel.xaxis, panel.yaxis), axes.items(), strict=True):
+        _ticks(axis, key, along)
+    if values.size <= MOST_LABELLED_CELLS and len(values) <= 7:
+        for (i, j), value in np.ndenumerate(values):
+            if np.isfinite(value):
+                label = f"{value:.0%}" if is_yield else f"{value:.3g}"
+                colour = "k" if norm(value) > 0.6 else "w"
+                panel.text(i, j, label, ha="center", va="center", color=colour, fontsize=7)
+
+
+def _along(panel: Any, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
+    """Set up the x axis for one key. Give each point's place on it, and their order."""
+    ((key, values),) = axes.items()
+    if not all(type(value) in (int, float) for value in values):
+        _ticks(panel.xaxis, key, values)
+        return np.arange(len(values)), np.arange(len(values))
+    x = np.array(values, dtype=float)
+    panel.set(xlabel=plain(key), xscale="log" if _is_wide(x) else "linear")
+    return x, np.argsort(x)
+
+
+def metrics_figure(result: SweepResult, metrics: dict[str, Array]) -> Figure:
+    axes, pooled = _drawn_axes(result)
+    columns = 2 if len(metrics) == 4 else min(len(metrics), 3)
+    figure, places = panels(-(-len(metrics) // columns), columns)
+    for panel in places[len(metrics) :]:
+        panel.remove()
+    for panel, (name, column) in zip(places, metrics.items(), strict=False):
+        values = _pooled(column, axes)
+        mean = mean_and_deviation(values)[0]
+        panel.set_title(plain(f"mean {name}" if axes and len(values) > 1 else name))
+        if len(axes) == 2:
+            _heat_map(panel, mean, axes)
+        elif axes:
+            x, order = _along(panel, axes)
+            dots = values[: max(MOST_DOTS // len(x), 1)]
+            panel.plot(np.broadcast_to(x, dots.shape).ravel(), dots.ravel(), ".", color="0.7", markersize=3)
+            panel.plot(x[order], mean[order], "o-", markersize=4)
+            panel.set_yscale("log" if _is_wide(values) else "linear")
+        else:
+            _histogram(panel, values[np.isfinite(values)])
+    figure.suptitle(
+        plain(result.plan.title + (f" (pooled over {', '.join(pooled)})" if pooled else "")), wrap=True
+    )
+    return figure
+
+
+def _histogram(panel: Any, values: Array) -> None:
+    if _varies(values):
+        panel.hist(values, bins=min(40, 1 + int(2 * np.sqrt(values.size))))
+        panel.locator_params(axis="x", nbins=5)
+    else:
+        panel.bar([f"{values[0]:.4g}"], [values.size], width=0.2)
+        panel.set_xlim(-1, 1)
+    panel.set_ylabel("runs")
+    panel.locator_params(axis="y", integer=True)
+
+
+def _yield_by_limit(panel: Any, result: SweepResult, name: str, values: Array) -> None:
+    """The share of the runs that would pass, for any limit on one metric. Failed runs never do."""
+    plan = result.plan
+    limits = [limit for limit in plan.limits if limit.metric == name]
+    at_least = limits[0].comparison.startswith(">") if limits else name.endswith("accuracy")
+    by_point = values.reshape(plan.samples, -1)
+    groups = {"all runs": values.ravel()}
+    if 1 < plan.points <= MOST_CURVES and plan.samples > 1:
+        groups = {", ".join(map(_text, plan.point(k).values())): by_point[:, k] for k in range(plan.points)}
+    for label, group in groups.items():
+        ordered = np.sort(group[np.isfinite(group)])[:: -1 if at_least else 1]
+        if ordered.size:
+            panel.step(
+                np.append(ordered[0], ordered),
+                np.arange(ordered.size + 1) / group.size,
+                where="post",
+                label=label,
+            )
+    for limit in limits:
+        panel.axvline(limit.value, color="k", linestyle="--", linewidth=1)
+    panel.set(
+        xlabel=plain(f"{'lower' if at_least else 'upper'} limit on {name}"),
+        ylabel="yield",
+        ylim=(-0.03, 1.03),
+    )
+    panel.set_xscale("log" if _is_wide(np.append(values, [limit.value for limit in limits])) else "linear")
+    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    if np.isfinite(values).any():
+        panel.legend(
+            fontsize="x-small",
+            title=plain(", ".join(plan.grid)) if len(groups) > 1 else None,
+            title_fontsize="x-small",
+        )
+
+
+def yield_figure(result: SweepResult, metrics: dict[str, Array]) -> Figure:
+    plan, (axes, pooled) = result.plan, _drawn_axes(result)
+    names = list(dict.fromkeys(limit.metric for limit in plan.limits))[:3] or list(metrics)[:1]
+    over_grid = bool(plan.limits and axes)
+    figure, places = panels(1, len(names) + over_grid, (5.0, 3.8))
+    if over_grid:
+        panel, passed = places.pop(0), _pooled(result.passed, axes)
+        share = passed.mean(axis=0)
+        panel.set_title(plain(f"yield, pooled over {', '.join(pooled)}" if pooled else "yield"))
+        if len(axes) == 2:
+            _heat_map(panel, share, axes, is_yield=True)
+        else:
+            (x, order), (low, high) = _along(panel, axes), wilson_interval(passed.sum(axis=0), len(passed))
+            panel.errorbar(
+                x[order], share[order], np.abs([share - low, high - share])[:, order], fmt="o-", capsize=3
+            )
+            panel.set(ylabel="yield, with its 95 % interval", ylim=(-0.03, 1.03))
+            panel.yaxis.set_major_formatter(PercentFormatter(1))
+    for panel, (name, values) in zip(places, result.columns(names).items(), strict=True):
+        _yield_by_limit(panel, result, name, values)
+    figure.suptitle(plain(" and ".join(map(str, plan.limits)) or plan.title), wrap=True)
+    return figure
+
+
+def statistics(metrics: dict[str, Array]) -> tuple[list[str], list[list[str]]]:
+    """A table of the metrics over all good runs."""
+    picks = (np.nanmean, np.nanmin, np.nanmedian, np.nanmax)
+    rows = [[name, *(f"{pick(values):.4g}" for pick in picks)] for name, values in metrics.items()]
+    return ["metric", "mean", "least", "median", "most"], rows
+
+
+def headline(result: SweepResult) -> str:
+    plan = result.plan
+    text = f"{result.runs:,} runs: {plan.points:,} grid point(s) × {plan.samples:,} sample(s)."
+    text += f" {result.failed:,} failed."
+    if plan.limits:
+        text += f" Yield {result.passed.mean():.1%} for {' and '.join(map(str, plan.limits))}."
+    return text
+
+
+def save_sweep(result: SweepResult) -> list[Path]:
+    """Write metrics.png, yield.png and report.html beside the table."""
+    folder, metrics, plan = result.table.parent, shown_metrics(result), result.plan
+    page, files = Page(plan.title), []
+    page.paragraph(headline(result))
+    for note in result.notes:
+        page.warning(note)
+    for run, message in islice(result.failures(), MOST_FAILURES):
+        page.warning(f"Run {run} failed: {message}")
+    if metrics:
+        page.table(*statistics(metrics))
+    for name, draw, wanted, caption in (
+        ("metrics", metrics_figure, True, "The metrics, in SI units. A grey cell has no good run."),
+        ("yield", yield_figure, plan.limits or plan.samples > 1, "Yield. A failed run counts against it."),
+    ):
+        path = folder / f"{name}.png"
+        if metrics and wanted:
+            files.append(save(draw(result, metrics), path))
+            page.image(path, caption)
+        else:
+            path.unlink(missing_ok=True)  # an earlier call's picture would no longer match the table
+    return [*files, page.save(folder / "report.html")]

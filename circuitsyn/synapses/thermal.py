@@ -1,0 +1,380 @@
+"""Differential pairs of 1T-1H-1M cells: the conductance is the weight, the temperature the eligibility."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circuitsyn.arrays import Crossbar, checks
+from circuitsyn.arrays.converters import Periphery
+from circuitsyn.arrays.running import Draws
+from circuitsyn.devices.laws import Array
+from circuitsyn.devices.population import Population
+from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.errors import InputError
+from circuitsyn.synapses.checking import error_against, spaced
+from circuitsyn.synapses.ideal import as_change, as_inputs
+from circuitsyn.synapses.protocol import Energy
+from circuitsyn.synapses.refresh import Refresher
+from circuitsyn.synapses.thermal_drive import HeaterDrive
+from circuitsyn.synapses.thermal_loops import (
+    add_heat,
+    by_sign,
+    count_within,
+    differences,
+    row_sizes,
+    sums_outside,
+    with_crosstalk,
+)
+from circuitsyn.wiring import Wiring
+
+SWITCHING = tuple(f"{letter}_{operation}" for operation in ("set", "reset") for letter in "abcd")
+# Around the middle of the range and at this share of t_span, eq. 27's SET change is nearly proportional
+# to the rise and nearly the same for both cells of a pair.
+WORKING_RISE = 0.3
+MAX_STATES = {np.float32: 2**12, np.float64: 2**32}  # beyond these, rounding errors would pass for changes
+REFRESH_BAND = 0.1  # of the range, on either side of its middle
+TAKEN_ALONG = 0.05  # of the range: pairs this near to needing a refresh share in their array's next one
+
+
+def _row_sums(values: Array) -> Array:
+    return values @ np.ones(values.shape[-1], values.dtype)  # several times faster than `sum`
+
+
+class ThermalSynapses:
+    """Weights (..., inputs, outputs). Leading axes are independent arrays, such as one for each agent.
+
+    Cell columns 2k and 2k+1 are the plus and the minus cell of output k. `heat` warms them, and `pulse`
+    turns their temperatures into changes of conductance. Weights given in single precision stay so, and
+    are several times faster.
+
+    limit: the weight of a pair whose cells are at the two ends of their range.
+    decay: the share of a rise left after a step, from 0 to 1; by default the device's. One, or one an array.
+    alpha: the conductance's temperature coefficient in 1/K; by default the device's. One, or one an array.
+    states: evenly spaced conductances that a cell can hold, or None for any. A change that falls between
+        two goes to either by chance, the nearer the likelier.
+    device_spread: relative (log-normal) spread of eq. 27's a, b, c and d, or a population of them.
+    cycle_spread: relative (normal) spread of each change.
+    refresh: pulse a pair back, keeping its difference, once its mean has left the middle of the range.
+    refresh_error: standard deviation of where a refresh steers each cell, as a share of the range.
+
+    `refreshes` counts the pairs that were pulsed back, and `refresh_pulses` their pulses. A pair that its
+    pulses cannot bring back is not tried again, and counts among the `pairs_given_up`.
+    """
+
+    def __init__(
+        self,
+        weights: ArrayLike,
+        device: ThermalReRAM | None = None,
+        limit: float = 1.0,
+        *,
+        decay: ArrayLike | None = None,
+        alpha: ArrayLike | None = None,
+        states: int | None = None,
+        device_spread: float | Population = 0.0,
+        cycle_spread: float = 0.0,
+        refresh: bool = True,
+        refresh_error: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self.device = device = ThermalReRAM() if device is None else checks.device(device, ThermalReRAM)
+        start = checks.numbers("weights", weights)
+        if start.ndim < 2 or not start.size:
+            raise InputError(f"weights has shape {start.shape}. Give shape (..., inputs, outputs).")
+        self.shape: tuple[int, int] = (start.shape[-2], start.shape[-1])
+        self.batch: tuple[int, ...] = start.shape[:-2]
+        self.drive = HeaterDrive(device)
+        self.energy = Energy()
+        self.refreshes = self.refresh_pulses = 0
+        self._decay = self._each("decay", self.drive.decay if decay is None else decay, 0, 1)
+        self._alpha = self._each("alpha", device.alpha if alpha is None else alpha, -1, 1)
+        self._dtype: Any = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
+        self._states = None if states is None else checks.whole("states", states, 2, MAX_STATES[self._dtype])
+        self._cycle_spread = checks.number("cycle_spread", cycle_spread, 0, 3)
+        self._refresh = checks.flag("refresh", refresh)
+        self._refresh_error = checks.number("refresh_error", refresh_error, 0, 1)
+        self._span = device.g_max - device.g_min
+        self._siemens = self._span / checks.number("limit", limit, 1e-30)  # for a weight of 1
+        self._rng = np.random.default_rng(checks.whole("seed", seed))
+
+        difference = np.clip(start * self._siemens, -self._span, self._span)
+        cells = np.stack(self._pair_around(0.5, difference), axis=-1).reshape(*start.shape[:-1], -1)
+        self._conductance = self._on_states(cells.astype(self._dtype))
+        self._given_up = np.zeros(start.shape, bool)
+        self._rise: Array | None = None  # None: all cells are cold
+        if not isinstance(device_spread, Population):
+            sigma = checks.number("device_spread", device_spread, 0, 3)
+            device_spread = Population.relative(dict.fromkeys(SWITCHING if sigma else (), sigma))
+        for name in device_spread.sigma.keys() - set(SWITCHING):
+            raise InputError(f"thermal synapses cannot vary {name}. Vary only {', '.join(SWITCHING)}.")
+        drawn = device_spread.draw(device, self._rng, cells.shape)
+        self._parameters = {name: values.astype(self._dtype) for name, values in drawn.items()}
+
+    @property
+    def conductance(self) -> Array:
+        """(..., inputs, 2·outputs): siemens at ambient temperature."""
+        return self._conductance.copy()
+
+    @property
+    def rise(self) -> Array:
+        """(..., inputs, 2·outputs): kelvin over ambient, with what the neighbours pass on."""
+        return self._felt(np.ones(()))
+
+    @property
+    def weights(self) -> Array:
+        """What a read meets now: warm cells conduct more, by alpha."""
+        cells = self._conductance
+        if self._rise is not None and self._alpha.any():
+            cells = cells + cells * self._felt(self._alpha)
+        return differences(cells, 1 / self._siemens)
+
+    @property
+    def pairs_given_up(self) -> int:
+        return int(self._given_up.sum())
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of this array's results must know."""
+        count = f"{self.pairs_given_up:,} of {self._given_up.size:,} pairs"
+        return [f"Pulses could not refresh {count}, which were left to saturate."] * bool(self.pairs_given_up)
+
+    @property
+    def tiles(self) -> tuple[Crossbar, ...]:
+        """The `Crossbar` that each array stands for now, on ideal wires."""
+        return tuple(self._crossbar(place) for place in np.ndindex(self.batch))
+
+    def tile_error(self, inputs: ArrayLike) -> float:
+        """The relative rms difference between a few of these reads and those of the exact `tiles`.
+
+        With leading axes, `inputs` has a vector for each array, and it is the largest of a few arrays'.
+        """
+        given, weights, places = self._inputs(inputs), self.weights, list(np.ndindex(self.batch))
+        return max(
+            error_against(self._crossbar(place), weights[place], given[place])
+            for place in (places[k] for k in spaced(len(places)))
+        )
+
+    def _crossbar(self, place: tuple[int, ...]) -> Crossbar:
+        device = self.device.replace(alpha=self._alpha[place].item())
+        state = device.state_for(self._conductance[place].astype(float))
+        if self._rise is not None:
+            state["rise"] = self._rise[place].astype(float)
+        varied = {name: values[place].astype(float) for name, values in self._parameters.items()}
+        wiring = Wiring(device, state, parameters=varied)
+        return Crossbar.standing_for(wiring, Periphery(True), Draws(0, self._cycle_spread), self._siemens)
+
+    @property
+    def gain(self) -> float:
+        """The change of weight that a whole SET pulse makes of one step at f = psi = 1, for a nominal cell
+        at the working point. Elsewhere the cells decide.
+        """
+        device = self.device
+        middle, rise, share = device.g_min + self._span / 2, WORKING_RISE * device.t_span, 1e-3
+        change = device.pulsed(middle, rise, "set", {"a_set": device.a_set * share}) - middle
+        return float(change) / share / rise * self.drive.step_rise / self._siemens
+
+    def read(self, inputs: ArrayLike) -> Array:
+        """(..., outputs) for inputs (..., inputs), in units of the read voltage. With leading axes, each
+        array takes one vector.
+        """
+        given = self._inputs(inputs)
+        self.count_reads(given)
+        return (given[..., None, :] @ self.weights)[..., 0, :] if self.batch else given @ self.weights
+
+    def count_reads(self, inputs: Array) -> None:
+        """Charge the energy of reads that the caller has worked out from `weights`."""
+        vectors = np.asarray(inputs, self._dtype).reshape(*self.batch, -1, self.shape[0])
+        squares = np.einsum("...ti,...ti->...i", vectors, vectors)
+        watts = float((squares[..., None, :] @ self._conductance).sum()) * self.device.read_voltage**2
+        self.energy += Energy(read=watts * self.device.read_width)
+
+    def heat(self, f: ArrayLike, psi: ArrayLike) -> None:
+        """One step: every rise decays, and f·|psi| warms the cell that psi's sign picks.
+
+        f is (..., inputs), from 0 to 1, and psi is (..., outputs), from -1 to 1.
+        """
+        self.heat_dataframe(np.atleast_1d(f)[..., None, :], np.atleast_1d(psi)[..., None, :])
+
+    def heat_dataframe(self, f: ArrayLike, psi: ArrayLike) -> None:
+        """Many steps of `heat` at once, for f (..., steps, inputs) and psi (..., steps, outputs)."""
+        steps = np.shape(f)[-2] if np.ndim(f) > 1 else 1
+        rows = self._signal("f", f, (steps, self.shape[0]), (0, 1))
+        columns = self._signal("psi", psi, (steps, self.shape[1]), (-1, 1))
+        left = self._decay ** np.arange(steps - 1, -1, -1)[:, None]
+        left[left < 1e-20] = 0  # subnormal numbers would slow the product a hundredfold
+        if self._rise is None:
+            self._rise = np.zeros_like(self._conductance)
+        kept, scales = (x.astype(self._dtype) for x in (self._decay**steps, left * self.drive.step_rise))
+        add_heat(self._rise, kept, rows, scales, columns)
+        seconds = np.vdot(_row_sums(self.drive.on_time(rows)), row_sizes(columns))
+        self.energy += Energy(write=float(seconds) * self.drive.supply_power)
+
+    def pulse(self, share: ArrayLike = 1.0) -> None:
+        """One pulse on all cells, which then cool. `share` is its width over that of the reference pulse,
+        and its sign picks SET (+) or RESET (-). One, or one an array; an array with 0 is left alone.
+        """
+        shares = self._each("share", share, -1e3, 1e3)
+        self._switch(self._felt(self._during(shares)), shares)
+        self.cool(shares[..., 0, 0] != 0)
+
+    def cool(self, where: ArrayLike = True) -> None:
+        """Wait until the cells are at ambient temperature: all arrays, or those `where` is true."""
+        staying = self._each("where", np.asarray(where, dtype=float), 0, 1) == 0
+        self._rise = self._rise * staying if self._rise is not None and staying.any() else None
+
+    def update(self, change: ArrayLike) -> None:
+        """Ask for a change directly: each row in turn is heated, gets a SET pulse and cools.
+
+        The pulse is as long as brings the largest change at the working temperature.
+        """
+        wanted = checks.numbers("change", as_change(change, (*self.batch, *self.shape)))  # type: ignore[arg-type]
+        largest = np.abs(wanted).max(axis=(-2, -1), keepdims=True)
+        steps = WORKING_RISE * self.device.t_span / self.drive.step_rise
+        heated = by_sign(wanted) * steps / np.where(largest > 0, largest, 1)
+        self.energy += Energy(write=float(heated.sum()) * self.device.heat_width * self.drive.supply_power)
+        own = heated * self.drive.step_rise
+        rise = own.copy()
+        rise[..., 1:] += self.device.crosstalk_side * own[..., :-1]
+        rise[..., :-1] += self.device.crosstalk_side * own[..., 1:]
+        shares = largest / (steps * self.gain)
+        self._switch((rise * self._during(shares)).astype(self._dtype), shares)
+        self.cool()
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that changes, as arrays and JSON's types. An array built the same way can `restore` it."""
+        return {
+            "conductance": self.conductance,
+            "rise": np.zeros_like(self._conductance) if self._rise is None else self._rise.copy(),
+            "energy": [self.energy.read, self.energy.write],
+            "refreshes": self.refreshes,
+            "refresh_pulses": self.refresh_pulses,
+            "given_up": self._given_up.copy(),
+            "generator": self._rng.bit_generator.state,
+        }
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        self._conductance, rise = (
+            checks.shaped(name, snapshot[name], self._conductance.shape).astype(self._dtype, order="C")
+            for name in ("conductance", "rise")
+        )
+        self._rise = rise if rise.any() else None
+        self.energy, self.refreshes = Energy(*snapshot["energy"]), int(snapshot["refreshes"])
+        # The first release stored neither of these.
+        self.refresh_pulses = int(snapshot.get("refresh_pulses", 0))
+        self._given_up = np.broadcast_to(snapshot.get("given_up", False), self._given_up.shape).astype(bool)
+        self._rng.bit_generator.state = snapshot["generator"]
+
+    def _inputs(self, inputs: ArrayLike) -> Array:
+        return self._signal("inputs", inputs, self.shape[:1]) if self.batch else as_inputs(inputs, self.shape)
+
+    def _felt(self, scale: Array) -> Array:
+        """Each cell's rise with crosstalk, times its array's `scale`."""
+        if self._rise is None:
+            return np.zeros_like(self._conductance)
+        scales = np.broadcast_to(scale, (*self.batch, 1, 1)).reshape(-1, 1)
+        shares = (scales * [1, *self.device.crosstalk()]).astype(self._dtype)
+        own = self._rise.reshape(len(shares), self.shape[0], -1)
+        return with_crosstalk(own, shares).reshape(self._rise.shape)
+
+    def _during(self, shares: Array) -> Array:
+        return self.drive.mean_over(np.abs(shares) * self.device.pulse_width)
+
+    def _switch(self, rise: Array, shares: Array) -> None:
+        device, before = self.device, self._conductance
+        for name, operation in device.operations().items():
+            width: Any = np.maximum(operation.direction * shares, 0)
+            if not width.any():
+                continue
+            joules = np.sum(width[..., 0] * _row_sums(before)) * operation.width
+            self.energy += Energy(write=float(joules) * operation.amplitude**2)
+            width = width.astype(self._dtype)
+            if self._cycle_spread:
+                width = width * (1 + self._cycle_spread * self._rng.standard_normal(rise.shape, self._dtype))
+            # The change is proportional to a, and so is that of a shorter pulse to its width.
+            speed = self._parameters.get(f"a_{name}", getattr(device, f"a_{name}")) * width
+            varied = self._parameters | {f"a_{name}": speed.item() if speed.size == 1 else speed}
+            with np.errstate(over="ignore"):  # a cell far out in a wide spread goes to the end of its range
+                self._conductance = device.pulsed(self._conductance, rise, name, varied)
+        self._conductance = self._on_states(self._conductance)
+        if self._refresh:
+            self._recentre()
+
+    def _astray(self, pairs: Array, margin: float = 0.0) -> Any:
+        """Whether each pair's mean is within `margin` of needing a refresh, or needs one."""
+        middle = self.device.g_min + self.device.g_max
+        # Twice the band below, so that a pair just put at the lower edge does not count as astray.
+        below, above = (2 * self._span * (bands * REFRESH_BAND - margin) for bands in (2, 1))
+        return sums_outside(pairs.ravel(), middle - below, middle + above)
+
+    def _recentre(self) -> None:
+        device, pairs, hopeful = self.device, self._conductance.reshape(-1, 2), ~self._given_up.ravel()
+        due = (self._astray(pairs) & hopeful).reshape(-1, self.shape[0] * self.shape[1])
+        if not due.any():
+            return
+        near = self._astray(pairs, TAKEN_ALONG) & hopeful
+        chosen = np.flatnonzero(near.reshape(due.shape) & due.any(axis=1, keepdims=True))
+        old = pairs[chosen].astype(float)
+        mean = np.where(old.sum(axis=1) > device.g_min + device.g_max, 0.5 - REFRESH_BAND, 0.5)
+        aim = np.column_stack(self._pair_around(mean, old[:, 0] - old[:, 1]))
+        if self._refresh_error:
+            aim += self._refresh_error * self._span * self._rng.standard_normal(aim.shape)
+        aim = aim.clip(device.g_min, device.g_max)
+        own = {name: values.reshape(-1, 2)[chosen].astype(float) for name, values in self._parameters.items()}
+        new, joules, pulses = self._refresher.rewrite(old, aim, own)
+        if self._states:  # the nearest states with the nearest difference
+            spacing = self._span / (self._states - 1)
+            moved = (new - old) / spacing
+            new = old + spacing * (np.rint(moved[:, :1]) + np.rint(moved - moved[:, :1]))
+        pairs[chosen] = new.clip(device.g_min, device.g_max)
+        self._conductance = pairs.reshape(self._conductance.shape)
+        self._given_up.flat[chosen] = self._astray(pairs[chosen]) & self._astray(old) & ~self._astray(aim)
+        self.refreshes, self.refresh_pulses = self.refreshes + len(chosen), self.refresh_pulses + pulses
+        self.energy += Energy(write=joules)
+
+    @cached_property
+    def _refresher(self) -> Refresher:
+        """Its cells are heated for as many windows as take them to the working temperature."""
+        device = self.device
+        rise = max(device.t_zero - device.t_ambient, 0) + WORKING_RISE * device.t_span
+        width = min(device.heat_width * rise / self.drive.step_rise, device.thermal_time)
+        heated = device.replace(heat_width=max(width, device.heat_width))
+        return Refresher(heated, tuple(self._parameters), self._cycle_spread, self._rng)
+
+    def _pair_around(self, level: Any, difference: Array) -> tuple[Array, Array]:
+        """Cells that differ by `difference`, with their mean as near `level` of the range as they allow."""
+        half = np.abs(difference) / 2
+        mean = self.device.g_min + np.clip(level * self._span, half, self._span - half)
+        return mean + difference / 2, mean - difference / 2
+
+    def _on_states(self, conductance: Array) -> Array:
+        if self._states is None:
+            return conductance
+        spacing = self._span / (self._states - 1)
+        level = (conductance - self.device.g_min) / spacing
+        state = np.rint(level)
+        away = level - state
+        # A cell that is on a state stays there, in spite of rounding.
+        rounding = 4 * self._states * np.finfo(self._dtype).eps
+        chance = np.maximum(self._rng.random(level.shape, self._dtype), rounding)
+        state += np.copysign(np.abs(away) > chance, away)
+        return self.device.g_min + spacing * state
+
+    def _each(self, name: str, value: ArrayLike, least: float, most: float) -> Array:
+        """One value for each array, shaped to broadcast over its cells."""
+        values = checks.shaped(name, value, self.batch)
+        if values.min() < least or values.max() > most:
+            raise InputError(f"{name} must be from {least:g} to {most:g}.")
+        return values[..., None, None]
+
+    def _signal(
+        self, name: str, value: ArrayLike, shape: tuple[int, ...], bounds: tuple[int, int] | None = None
+    ) -> Array:
+        given, wanted = np.asarray(value), (*self.batch, *shape)
+        if given.shape != wanted or not given.size or given.dtype.kind not in "fiub":
+            raise InputError(f"{name} has shape {given.shape}. Give numbers of shape {wanted}.")
+        given = given.astype(self._dtype, copy=False)
+        if bounds and count_within(given.ravel(), *bounds) < given.size:
+            raise InputError(f"{name} must lie from {bounds[0]} to {bounds[1]}. Scale or clip it.")
+        return given

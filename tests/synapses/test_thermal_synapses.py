@@ -1,0 +1,177 @@
+import numpy as np
+import pytest
+
+from circuitsyn.devices.population import Population
+from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.errors import InputError
+from circuitsyn.synapses.protocol import SynapseArray
+from circuitsyn.synapses.thermal import ThermalSynapses
+
+DEVICE = ThermalReRAM.preset("pande-eprop")
+ALONE = DEVICE.replace(crosstalk_side=0.0, crosstalk_diagonal=0.0)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def test_it_keeps_the_protocol(rng):
+    start, change = rng.uniform(-0.1, 0.1, (2, 4, 3))
+    array = ThermalSynapses(start, ALONE)
+    assert isinstance(array, SynapseArray)
+    inputs = rng.random((5, 4))
+    np.testing.assert_allclose(array.read(inputs), inputs @ start)
+    array.update(change / 10)
+    np.testing.assert_allclose(array.weights - start, change / 10, atol=3e-4)
+    assert array.energy.read > 0 and array.energy.write > 0
+
+
+@pytest.mark.parametrize(("decay", "steps"), [(None, 9), (0.0, 9), (0.6, 9), (1.0, 9), (1.0, 301)])
+def test_a_dataframe_equals_its_steps_and_a_plain_loop(rng, decay, steps):
+    f, psi = rng.random((steps, 4)), rng.uniform(-1, 1, (steps, 3)) * (rng.random((steps, 3)) < 0.8)
+    whole, stepped = (ThermalSynapses(np.zeros((4, 3)), DEVICE, decay=decay) for _ in range(2))
+    whole.heat_dataframe(f, psi)
+    own = np.zeros((4, 6))
+    for row, column in zip(f, psi, strict=True):
+        stepped.heat(row, column)
+        own *= np.exp(-20e-9 / 1e-6) if decay is None else decay
+        for j, value in enumerate(column):
+            own[:, 2 * j + (value < 0)] += row * abs(value) * whole.drive.step_rise
+    around = np.pad(own, 1)
+    stencil = [[0.005, 0.02, 0.005], [0.02, 1, 0.02], [0.005, 0.02, 0.005]]
+    expected = sum(stencil[i][j] * around[i : i + 4, j : j + 6] for i in range(3) for j in range(3))
+    np.testing.assert_allclose(whole.rise, expected)
+    np.testing.assert_allclose(stepped.rise, expected)
+    assert whole.energy.write == pytest.approx(stepped.energy.write, rel=1e-9, abs=0)
+
+
+def test_leading_axes_are_independent_arrays(rng):
+    start, f, psi = rng.uniform(-0.3, 0.3, (3, 4, 2)), rng.random((3, 5, 4)), rng.uniform(-1, 1, (3, 5, 2))
+    decays, alphas, shares = [0.0, 0.5, 1.0], [0, 1e-3, 1e-2], [0.2, -0.1, 0.0]
+    batch = ThermalSynapses(start, DEVICE, decay=decays, alpha=alphas)
+    batch.heat_dataframe(f, psi)
+    batch.pulse(shares)
+    outputs = batch.read(f[:, 0])
+    for n in range(3):
+        one = ThermalSynapses(start[n], DEVICE, decay=decays[n], alpha=alphas[n])
+        one.heat_dataframe(f[n], psi[n])
+        one.pulse(shares[n])
+        np.testing.assert_allclose(batch.conductance[n], one.conductance)
+        np.testing.assert_allclose(batch.rise[n], one.rise)
+        np.testing.assert_allclose(outputs[n], one.read(f[n, 0]))
+    assert batch.rise[2].any() and not batch.rise[:2].any()
+
+
+def test_only_warm_cells_switch_and_by_equation_27():
+    array = ThermalSynapses(
+        np.zeros((2, 1)), ALONE.replace(thermal_time=1e-2, thermal_resistance=1e12), refresh=False
+    )
+    array.heat([1, 0], [-0.1])
+    theta, before = array.rise[0, 1] / 100, array.conductance
+    array.pulse()
+    expected = 0.143 * np.exp(2.216 / 2) * theta ** (0.8232 * np.exp(0.4043 / 2))
+    np.testing.assert_allclose(array.conductance / before - 1, [[0, expected], [0, 0]], rtol=1e-5, atol=1e-12)
+
+
+def test_warm_cells_read_higher_by_alpha():
+    array = ThermalSynapses([[0.0]], ALONE, alpha=1e-3)
+    array.heat([1], [1])
+    assert array.weights[0, 0] == pytest.approx(52.5 / 95 * 1e-3 * array.rise[0, 0])
+    array.cool()
+    assert array.weights[0, 0] == 0
+
+
+def test_states_are_kept_and_unbiased():
+    exact, coarse = (ThermalSynapses(np.zeros((60, 60)), ALONE, states=n) for n in (None, 33))
+    for array in (exact, coarse):
+        array.heat(np.ones(60), np.ones(60))
+        array.pulse(0.1)
+    levels = (coarse.conductance - 5e-6) / 95e-6 * 32
+    np.testing.assert_allclose(levels, np.round(levels), atol=1e-9)
+    assert 0 < exact.weights.mean() < 1 / 32
+    assert coarse.weights.mean() == pytest.approx(exact.weights.mean(), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "repeats"),
+    [({"cycle_spread": 0.2}, False), ({"device_spread": Population.relative({"a_set": 0.2})}, True)],
+)
+def test_device_spread_repeats_and_cycle_spread_does_not(options, repeats):
+    array, changes = ThermalSynapses(np.zeros((40, 40)), ALONE, **options), []
+    for _ in range(2):
+        before = array.weights
+        array.heat(np.ones(40), np.ones(40))
+        array.pulse(0.01)
+        changes.append((array.weights - before).ravel())
+    assert changes[0].std() / changes[0].mean() == pytest.approx(0.2, rel=0.1)
+    assert np.corrcoef(changes)[0, 1] == pytest.approx(float(repeats), abs=0.1)
+
+
+@pytest.mark.parametrize("states", [None, 128])
+def test_refresh_keeps_a_pair_from_saturating(states):
+    kept, left = (ThermalSynapses([[0.3]], ALONE, refresh=on, states=states) for on in (True, False))
+    for pulse in range(60):
+        was_fresh = kept.refreshes == 0
+        for array in (kept, left):
+            array.heat_dataframe(np.ones((10, 1)), np.tile([[1.0], [-1.0]], (5, 1)))
+            array.pulse(0.1)
+        if was_fresh:
+            assert kept.weights == pytest.approx(left.weights), pulse
+    np.testing.assert_allclose(left.conductance, 100e-6)
+    assert kept.refreshes > 0 and kept.conductance.max() < 70e-6
+
+
+def test_a_snapshot_restores_the_random_stream_too():
+    first, second = (ThermalSynapses(np.zeros((3, 3)), DEVICE, cycle_spread=0.5, states=64) for _ in range(2))
+    first.update(np.full((3, 3), 0.1))
+    second.restore(first.snapshot())
+    for array in (first, second):
+        array.update(np.full((3, 3), -0.2))
+    np.testing.assert_array_equal(first.conductance, second.conductance)
+    assert first.energy == second.energy
+
+
+@pytest.mark.parametrize(
+    ("f", "psi", "message"),
+    [
+        ([-0.1, 0], [1], "f must lie"),
+        ([0, 1], [2], "psi must lie"),
+        ([0, np.nan], [1], "f must"),
+        ([1], [1], "shape"),
+    ],
+)
+def test_signals_that_no_heater_takes_are_refused(f, psi, message):
+    with pytest.raises(InputError, match=message):
+        ThermalSynapses(np.zeros((2, 1))).heat(f, psi)
+
+
+@pytest.mark.parametrize("share", [0.01, -0.01])
+def test_single_precision_follows_double(rng, share):
+    start, f, psi = rng.uniform(-0.3, 0.3, (90, 70)), rng.random((9, 90)), rng.uniform(-0.3, 0.3, (9, 70))
+    single, double = (ThermalSynapses(start.astype(kind), DEVICE) for kind in (np.float32, float))
+    for array in (single, double):
+        array.heat_dataframe(f, psi)
+        array.pulse(share)
+    assert single.weights.dtype == np.float32
+    np.testing.assert_allclose(
+        single.weights, double.weights, atol=1e-3 * np.abs(double.weights - start).max()
+    )
+
+
+def test_a_long_dataframe_on_warm_cells_equals_short_ones(rng):
+    f, psi = rng.random((600, 5)), rng.uniform(-1, 1, (600, 3))
+    long, short = (ThermalSynapses(np.zeros((5, 3)), decay=0.998) for _ in range(2))
+    for array, steps in ((long, 300), (short, 20)):
+        for start in range(0, 600, steps):
+            array.heat_dataframe(f[start : start + steps], psi[start : start + steps])
+    np.testing.assert_allclose(long.rise, short.rise, rtol=1e-12)
+    assert long.energy.write == pytest.approx(short.energy.write, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("value", [np.nan, 1.5, -1.5])
+def test_a_signal_outside_its_range_heats_nothing(value):
+    array = ThermalSynapses(np.zeros((1, 2)))
+    with pytest.raises(InputError, match="psi must lie"):
+        array.heat([1.0], [0.5, value])
+    assert not array.rise.any()
