@@ -3,6 +3,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -12,6 +13,19 @@ ROOT = Path(__file__).resolve().parents[1]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+_approx = pytest.approx
+
+
+def _approx_in_si_units(expected, rel=None, abs=None, **options):
+    """pytest takes all numbers under 1e-12 for equal, and so picoamperes and femtojoules would all pass."""
+    values = np.asarray(list(expected.values()) if isinstance(expected, dict) else expected)
+    if abs is None and values.dtype.kind == "f" and (size := np.nanmax(np.abs(values), initial=0)):
+        rel, abs = 1e-6 if rel is None else rel, 1e-12 * min(size, 1.0)
+    return _approx(expected, rel, abs, **options)
+
+
+pytest.approx = _approx_in_si_units
 
 
 @pytest.fixture(scope="session")

@@ -25,6 +25,7 @@ from circuitsyn.files import PathLike, replacing
 from circuitsyn.wiring import Wires, Wiring
 
 LEAST_OHMS, MOST_OHMS = 1e-6, 1e9
+READ_TOLERANCE = 1e-9
 
 
 def _ohms(name: str, value: Any) -> float:
@@ -73,7 +74,7 @@ class Crossbar:
         adc: Converter | None = None,
         read_noise: float = 0.0,
         seed: int = 0,
-        tolerance: float = 1e-9,
+        tolerance: float = READ_TOLERANCE,
     ) -> None:
         checks.device(device)
         if not (isinstance(dac, Converter | None) and isinstance(adc, Converter | None)):
@@ -135,13 +136,11 @@ class Crossbar:
         return array
 
     @classmethod
-    def standing_for(
-        cls, wiring: Wiring, periphery: Periphery, draws: Draws, weight_scale: float, tolerance: float = 1e-9
-    ) -> Self:
+    def standing_for(cls, wiring: Wiring, periphery: Periphery, draws: Draws, weight_scale: float) -> Self:
         """The crossbar of cells that a larger array holds, and has checked already."""
         array = cls.__new__(cls)
         vars(array).update(_wiring=wiring, _periphery=periphery, _draws=draws)
-        vars(array).update(_weight_scale=weight_scale, _tolerance=tolerance)
+        vars(array).update(_weight_scale=weight_scale, _tolerance=READ_TOLERANCE)
         return array
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from circuitsyn.devices.laws import NEIGHBOURS, Array
 from circuitsyn.errors import SimulationError
 from circuitsyn.fast import ohmic
-from circuitsyn.fast.newton import solve_steady
+from circuitsyn.fast.newton import solve_slopes, solve_steady
 from circuitsyn.fast.stepping import (
     FLOATING_LINES,
     FOLLOWING,
@@ -22,6 +22,7 @@ from circuitsyn.wiring import Lines, Phase, Trace, Wiring
 
 # Lines that settle within this share of an edge change a pulse's energy by under 0.5 %.
 PROMPT = 1 / 250
+PROBE = 1e-3  # volts on either side of the bias, where a slope must come from two reads
 
 
 class FastEngine:
@@ -50,6 +51,24 @@ class FastEngine:
         self._settle(system, lines)
         planes = system.v.reshape(-1, *self._wiring.shape)
         return dict(zip(self._equations.terminals, planes, strict=True))
+
+    def slopes(self) -> Array:
+        """(rows, cols): the small-signal matrix that the array is at its read bias, wires and all."""
+        wiring, first = self._wiring, self._equations.terminals[0]
+        rows, found = np.eye(wiring.shape[0]), np.empty(wiring.shape)
+        bias = 0.0 if self._equations.reads_linearly else wiring.device.read_voltage
+        if wiring.head(first) and not self._equations.reads_as_resistor:
+            system = self._steady_system()
+            self._settle(system, {first: np.full(len(rows), bias)})
+            moved = np.arange(len(system.v)) == 0
+            for _ in moved:
+                moved[system.pairs[moved[system.pairs[:, 1]], 0]] = True
+            if solve_slopes(system, moved, self._tolerance, found) and np.isfinite(found).all():
+                return found
+        if not bias:
+            return self.read({first: rows})
+        high, low = (self.read({first: bias + sign * PROBE * rows}) for sign in (1, -1))
+        return (high - low) / (2 * PROBE)
 
     def cell_currents(self, voltages: Lines) -> dict[str, Array]:
         """The current into each terminal of each cell, at the `voltages` on them."""

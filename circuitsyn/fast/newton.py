@@ -68,6 +68,17 @@ def linearise(s: System, weight: float) -> None:
 
 
 @compiled
+def _follow_step(s: System) -> None:
+    """Move the currents along their derivatives by `s.step`."""
+    terminals, cells = s.v.shape
+    flow, steps = s.flow, s.step
+    for k in range(len(s.pairs)):
+        a, b = s.pairs[k]
+        for n in range(cells):
+            flow[a, n] += flow[terminals + k, n] * steps[b, n]
+
+
+@compiled
 def take_step(s: System, first: bool, scale: float, tolerance: float) -> bool:
     """Move the voltages by `s.step`, within limits, and say whether that was the last step needed.
 
@@ -87,12 +98,7 @@ def take_step(s: System, first: bool, scale: float, tolerance: float) -> bool:
         unsettled += not abs(wanted) <= small
     if unsettled:
         return False
-    terminals, cells = s.v.shape
-    flow, steps = s.flow, s.step
-    for k in range(len(s.pairs)):
-        a, b = s.pairs[k]
-        for n in range(cells):
-            flow[a, n] += flow[terminals + k, n] * steps[b, n]
+    _follow_step(s)
     return True
 
 
@@ -132,3 +138,23 @@ def solve_steady(s: System, lines: Array, tolerance: float, out: Array) -> bool:
     settled = settle(s, free_terminals(s, np.bool_(False)), 1.0, 0.0, scale, tolerance)
     collect_outputs(s, out)
     return settled
+
+
+@compiled
+def solve_slopes(s: System, moved: Flags, tolerance: float, out: Array) -> bool:
+    """(rows, cols): each column's change of current for a volt on each row, about the present voltages.
+
+    One linearisation serves all rows. `moved` are the families of lines that a change of input reaches.
+    """
+    linearise(s, 0.0)
+    terminals = len(s.v)
+    s.v[:], s.drive[:] = 0.0, 0.0
+    for i in range(s.rows):
+        s.flow[:terminals] = 0.0
+        s.drive[0, i] = 1.0
+        if not newton_step(s, moved, 1.0, tolerance, 4e-16, KRYLOV_PASSES):
+            return False
+        s.drive[0, i] = 0.0
+        _follow_step(s)
+        collect_outputs(s, out[i])
+    return True

@@ -161,7 +161,7 @@ def _apply_suffixes(
     prefixed = False
     for suffix, rows in rows_by_suffix.items():
         try:
-            own = _unit_for(column.name, suffix, quantity)
+            own = numbers.unit_after(suffix, _unit_for(column.name, suffix, quantity))
         except InputError as error:
             raise _CellError(rows[0], f"{error}. Spell the prefix out, as in milliamp or megaohm.") from None
         if own and (quantity is None or _agrees(column.name, own, quantity)):

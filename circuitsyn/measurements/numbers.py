@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from circuitsyn.errors import InputError
-from circuitsyn.measurements.units import is_unit, parse_unit
+from circuitsyn.measurements.units import Unit, is_unit, parse_unit
 
 _MARKERS = """
     - -- --- — – nan -nan +nan na n/a n.a. null none inf +inf -inf infinity -infinity
@@ -33,7 +33,17 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in some notation, with or without a unit."""
     found = NUMBER.fullmatch(cell)
-    return found is not None and (not found[3] or found[3] in _SUFFIXES or is_unit(found[3]))
+    return found is not None and (not found[3] or found[3] in _SUFFIXES or _is_unit_after_a_number(found[3]))
+
+
+def _is_unit_after_a_number(text: str) -> bool:
+    """There, min and yr can only be times. One letter, as in 3d, may still be part of a label."""
+    return is_unit(text) or (len(text) > 1 and parse_unit(text, "time") is not None)
+
+
+def unit_after(suffix: str, unit: Unit | None) -> Unit | None:
+    """The `unit` that a number's `suffix` spells, unless that is a lone f: femto, as in SPICE."""
+    return None if suffix == "f" and unit == Unit("capacitance") else unit
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -89,7 +99,7 @@ def setting_value(text: str, quantity: str | None = None) -> float | str:
     try:
         value = to_float(found[1], found[2], "," if decimal_marks([text]) == {","} else ".", groups=False)
         if found[3]:
-            if unit := parse_unit(found[3], quantity):
+            if unit := unit_after(found[3], parse_unit(found[3], quantity)):
                 value = float(unit.to_si(np.array(value)))
             elif scale := suffix_scale(found[3]):
                 value *= scale

@@ -106,7 +106,9 @@ class Controller:
             targets = Targets.around(aim, tolerance + 3 * verify.noise)
             write_verify(_Chosen(self, cells, verify), pacers, targets, ROUNDS)
 
-    def write_verify(self, cells: Index, aim: Array, tolerance: float, approach: float = APPROACH) -> bool:
+    def write_verify(
+        self, cells: Index, aim: Array, tolerance: float, approach: float = APPROACH, rounds: int = ROUNDS
+    ) -> bool:
         """Pulse single cells until they read within `tolerance` siemens of `aim`. Say whether any needed it.
 
         Where only one direction selects single cells, one that is carried past its target stays there.
@@ -114,7 +116,7 @@ class Controller:
         caution = max(1 - 3 * self._cycle_spread, 0.3)  # so that a fast pulse seldom overshoots
         pacers = self._pacers(cells, cells, min(approach, caution * APPROACH), whole_columns=False)
         targets = Targets.around(aim, max(tolerance, self.verify.noise))  # less is met only by chance
-        return write_verify(_Chosen(self, cells, self.verify), pacers, targets, ROUNDS) > 0
+        return write_verify(_Chosen(self, cells, self.verify), pacers, targets, rounds) > 0
 
     def following(self, cells: Index, aim: Array, tolerance: float) -> Array:
         """New targets for pairs of `cells`, so that a partner follows a cell that missed its own."""

@@ -73,55 +73,54 @@ def _ladder(shunts: Array, currents: Array, ohms: float) -> None:
         reached = shunts[k] = reached * shunts[k]
 
 
-@inlined
-def _combine(m: Lines, i: int, output: int) -> None:
-    linear = square = drift = movement = 0.0
-    for n in range(len(m.scales)):
-        cell, scale = m.cells[i, output * len(m.scales) + n], m.scales[n]
-        reach = cell["row_share"]
-        if cell["bias"]:
-            lost = 2 * cell["curvature"] * (cell["row_drop"] + cell["column_drop"])
-            reach *= np.exp(min(-lost / (abs(cell["plus"]) + abs(cell["minus"]) + 1e-30), 1.0))
-        plus, minus = cell["plus"] * cell["plus_share"], cell["minus"] * cell["minus_share"]
-        cell["linear"], cell["size"] = reach * (plus - minus), reach * (plus + minus)
-        cell["square"] = reach * cell["curvature"] * cell["row_share"] * cell["plus_share"]
-        linear += scale * (cell["linear"] + cell["offset"])
-        square += scale * cell["square"]
-        drift += scale * (cell["linear"] - cell["solved"])
-        movement += abs(scale) * max(
-            abs(cell["linear"] - cell["solved"]), abs(cell["size"] - cell["solved_size"])
-        )
-    m.linear[i, output], m.square[i, output] = linear, square
-    m.drift[i, output], m.movement[i, output] = drift, movement
+@compiled
+def _combine(m: Lines, top: int, bottom: int, first: int, last: int) -> None:
+    """The weights of a block of rows and outputs, from what the lines do to their cells."""
+    cells, scales, each = m.cells, m.scales, len(m.scales)
+    linears, squares, drifts, movements = m.linear, m.square, m.drift, m.movement
+    for i in range(top, bottom):
+        for output in range(first, last):
+            linear = square = drift = movement = 0.0
+            for n in range(each):
+                cell, scale = cells[i, output * each + n], scales[n]
+                reach = cell["row_share"]
+                if cell["bias"]:
+                    lost = 2 * cell["curvature"] * (cell["row_drop"] + cell["column_drop"])
+                    reach *= np.exp(min(-lost / (abs(cell["plus"]) + abs(cell["minus"]) + 1e-30), 1.0))
+                    cell["square"] = reach * cell["curvature"] * cell["row_share"] * cell["plus_share"]
+                plus, minus = cell["plus"] * cell["plus_share"], cell["minus"] * cell["minus_share"]
+                cell["linear"] = now = reach * (plus - minus)
+                cell["size"] = size = reach * (plus + minus)
+                linear += scale * (now + cell["offset"])
+                square += scale * cell["square"]
+                drift += scale * (now - cell["solved"])
+                movement += abs(scale) * max(abs(now - cell["solved"]), abs(size - cell["solved_size"]))
+            linears[i, output], squares[i, output] = linear, square
+            drifts[i, output], movements[i, output] = drift, movement
 
 
-@inlined
-def _follow_row(m: Lines, i: int, first: int, shunts: Array, currents: Array) -> None:
-    for k in range(len(shunts)):
-        cell = m.cells[i, first + k]
-        shunts[k], currents[k] = cell["plus"] + cell["minus"], cell["bias"]
-    _ladder(shunts, currents, m.ohms)
-    for k in range(len(shunts)):
-        cell = m.cells[i, first + k]
-        cell["row_share"], cell["row_drop"] = shunts[k], currents[k]
+@compiled
+def _follow_row(line: NDArray[np.void], ohms: float, shunts: Array, currents: Array) -> None:
+    for k in range(len(line)):
+        shunts[k], currents[k] = line[k]["plus"] + line[k]["minus"], line[k]["bias"]
+    _ladder(shunts, currents, ohms)
+    for k in range(len(line)):
+        line[k]["row_share"], line[k]["row_drop"] = shunts[k], currents[k]
 
 
-@inlined
-def _follow_column(m: Lines, last: int, j: int, shunts: Array, currents: Array) -> None:
-    """A column's source is after its `last` row."""
-    if len(m.scales) == 1:
-        for k in range(len(shunts)):
-            shunts[k], currents[k] = m.cells[last - k, j]["minus"], 0.0
-        _ladder(shunts, currents, m.ohms)
-        for k in range(len(shunts)):
-            m.cells[last - k, j]["minus_share"] = shunts[k]
-    for k in range(len(shunts)):
-        cell = m.cells[last - k, j]
-        shunts[k], currents[k] = cell["plus"], cell["bias"]
-    _ladder(shunts, currents, m.ohms)
-    for k in range(len(shunts)):
-        cell = m.cells[last - k, j]
-        cell["plus_share"], cell["column_drop"] = shunts[k], currents[k]
+@compiled
+def _follow_column(line: NDArray[np.void], ohms: float, signed: bool, shunts: Array, currents: Array) -> None:
+    if signed:
+        for k in range(len(line)):
+            shunts[k], currents[k] = line[k]["minus"], 0.0
+        _ladder(shunts, currents, ohms)
+        for k in range(len(line)):
+            line[k]["minus_share"] = shunts[k]
+    for k in range(len(line)):
+        shunts[k], currents[k] = line[k]["plus"], line[k]["bias"]
+    _ladder(shunts, currents, ohms)
+    for k in range(len(line)):
+        line[k]["plus_share"], line[k]["column_drop"] = shunts[k], currents[k]
 
 
 @compiled
@@ -130,18 +129,18 @@ def follow(m: Lines) -> None:
     (rows, cols), each = m.cells.shape, len(m.scales)
     shunts, currents = np.empty(max(m.tile_rows, m.tile_columns)), np.empty(max(m.tile_rows, m.tile_columns))
     for i, across in np.argwhere(m.stale_rows):
-        first = across * m.tile_columns
-        count, least = min(m.tile_columns, cols - first), m.least_shares[i // m.tile_rows, across]
-        _follow_row(m, i, first, shunts[:count], currents[:count])
+        first, last = across * m.tile_columns, min((across + 1) * m.tile_columns, cols)
+        count, least = last - first, m.least_shares[i // m.tile_rows, across]
+        _follow_row(m.cells[i, first:last], m.ohms, shunts[:count], currents[:count])
         least[0] = min(least[0], shunts[count - 1])
-        for output in range(first // each, (first + count) // each):
-            _combine(m, i, output)
+        _combine(m, i, i + 1, first // each, last // each)
     for down, j in np.argwhere(m.stale_columns):
-        first = down * m.tile_rows
-        count, least = min(m.tile_rows, rows - first), m.least_shares[down, j // m.tile_columns]
-        _follow_column(m, first + count - 1, j, shunts[:count], currents[:count])
+        top, bottom = down * m.tile_rows, min((down + 1) * m.tile_rows, rows)
+        count, least = bottom - top, m.least_shares[down, j // m.tile_columns]
+        from_source = m.cells[top:bottom, j][::-1]
+        _follow_column(from_source, m.ohms, each == 1, shunts[:count], currents[:count])
         least[1] = min(least[1], shunts[count - 1])
-        for i in range(first, first + count):
-            _combine(m, i, j // each)
+        if (j + 1) % each == 0 or not m.stale_columns[down, j + 1]:  # or else its partner's turn does it
+            _combine(m, top, bottom, j // each, j // each + 1)
     m.stale_rows[:] = False
     m.stale_columns[:] = False

@@ -1,7 +1,6 @@
 """Differential pairs of 1T-1H-1M cells: the conductance is the weight, the temperature the eligibility."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from circuitsyn.errors import InputError
 from circuitsyn.synapses.checking import error_against, spaced
 from circuitsyn.synapses.ideal import as_change, as_inputs
 from circuitsyn.synapses.protocol import Energy
-from circuitsyn.synapses.refresh import Refresher
+from circuitsyn.synapses.refresh import Refresher, pair_around
 from circuitsyn.synapses.thermal_drive import HeaterDrive
 from circuitsyn.synapses.thermal_loops import (
     add_heat,
@@ -25,7 +24,6 @@ from circuitsyn.synapses.thermal_loops import (
     count_within,
     differences,
     row_sizes,
-    sums_outside,
     with_crosstalk,
 )
 from circuitsyn.wiring import Wiring
@@ -35,8 +33,6 @@ SWITCHING = tuple(f"{letter}_{operation}" for operation in ("set", "reset") for 
 # to the rise and nearly the same for both cells of a pair.
 WORKING_RISE = 0.3
 MAX_STATES = {np.float32: 2**12, np.float64: 2**32}  # beyond these, rounding errors would pass for changes
-REFRESH_BAND = 0.1  # of the range, on either side of its middle
-TAKEN_ALONG = 0.05  # of the range: pairs this near to needing a refresh share in their array's next one
 
 
 def _row_sums(values: Array) -> Array:
@@ -59,9 +55,6 @@ class ThermalSynapses:
     cycle_spread: relative (normal) spread of each change.
     refresh: pulse a pair back, keeping its difference, once its mean has left the middle of the range.
     refresh_error: standard deviation of where a refresh steers each cell, as a share of the range.
-
-    `refreshes` counts the pairs that were pulsed back, and `refresh_pulses` their pulses. A pair that its
-    pulses cannot bring back is not tried again, and counts among the `pairs_given_up`.
     """
 
     def __init__(
@@ -87,22 +80,20 @@ class ThermalSynapses:
         self.batch: tuple[int, ...] = start.shape[:-2]
         self.drive = HeaterDrive(device)
         self.energy = Energy()
-        self.refreshes = self.refresh_pulses = 0
         self._decay = self._each("decay", self.drive.decay if decay is None else decay, 0, 1)
         self._alpha = self._each("alpha", device.alpha if alpha is None else alpha, -1, 1)
         self._dtype: Any = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
         self._states = None if states is None else checks.whole("states", states, 2, MAX_STATES[self._dtype])
         self._cycle_spread = checks.number("cycle_spread", cycle_spread, 0, 3)
         self._refresh = checks.flag("refresh", refresh)
-        self._refresh_error = checks.number("refresh_error", refresh_error, 0, 1)
+        error = checks.number("refresh_error", refresh_error, 0, 1)
         self._span = device.g_max - device.g_min
         self._siemens = self._span / checks.number("limit", limit, 1e-30)  # for a weight of 1
         self._rng = np.random.default_rng(checks.whole("seed", seed))
 
         difference = np.clip(start * self._siemens, -self._span, self._span)
-        cells = np.stack(self._pair_around(0.5, difference), axis=-1).reshape(*start.shape[:-1], -1)
+        cells = pair_around(device, 0.5, difference).reshape(*start.shape[:-1], -1)
         self._conductance = self._on_states(cells.astype(self._dtype))
-        self._given_up = np.zeros(start.shape, bool)
         self._rise: Array | None = None  # None: all cells are cold
         if not isinstance(device_spread, Population):
             sigma = checks.number("device_spread", device_spread, 0, 3)
@@ -110,7 +101,19 @@ class ThermalSynapses:
         for name in device_spread.sigma.keys() - set(SWITCHING):
             raise InputError(f"thermal synapses cannot vary {name}. Vary only {', '.join(SWITCHING)}.")
         drawn = device_spread.draw(device, self._rng, cells.shape)
-        self._parameters = {name: values.astype(self._dtype) for name, values in drawn.items()}
+        self._parameters: dict[str, Any] = {
+            name: values.astype(self._dtype) for name, values in drawn.items()
+        }
+        spacing = None if self._states is None else self._span / (self._states - 1)
+        self._refresher = Refresher(
+            self._warmed_for_refresh(),
+            start.shape,
+            self._parameters,
+            self._cycle_spread,
+            error,
+            spacing,
+            self._rng,
+        )
 
     @property
     def conductance(self) -> Array:
@@ -131,14 +134,22 @@ class ThermalSynapses:
         return differences(cells, 1 / self._siemens)
 
     @property
-    def pairs_given_up(self) -> int:
-        return int(self._given_up.sum())
+    def refreshes(self) -> int:
+        """Pairs that have been pulsed back so far."""
+        return self._refresher.refreshes
+
+    @property
+    def refresh_pulses(self) -> int:
+        return self._refresher.pulses
 
     @property
     def notes(self) -> list[str]:
         """What a reader of this array's results must know."""
-        count = f"{self.pairs_given_up:,} of {self._given_up.size:,} pairs"
-        return [f"Pulses could not refresh {count}, which were left to saturate."] * bool(self.pairs_given_up)
+        failed = self._refresher.given_up
+        note = (
+            f"Pulses could not refresh {failed.sum():,} of {failed.size:,} pairs, which may have saturated."
+        )
+        return [note] if failed.any() else []
 
     @property
     def tiles(self) -> tuple[Crossbar, ...]:
@@ -250,7 +261,7 @@ class ThermalSynapses:
             "energy": [self.energy.read, self.energy.write],
             "refreshes": self.refreshes,
             "refresh_pulses": self.refresh_pulses,
-            "given_up": self._given_up.copy(),
+            "given_up": self._refresher.given_up.copy(),
             "generator": self._rng.bit_generator.state,
         }
 
@@ -260,10 +271,11 @@ class ThermalSynapses:
             for name in ("conductance", "rise")
         )
         self._rise = rise if rise.any() else None
-        self.energy, self.refreshes = Energy(*snapshot["energy"]), int(snapshot["refreshes"])
+        self.energy, refresher = Energy(*snapshot["energy"]), self._refresher
+        refresher.refreshes = int(snapshot["refreshes"])
         # The first release stored neither of these.
-        self.refresh_pulses = int(snapshot.get("refresh_pulses", 0))
-        self._given_up = np.broadcast_to(snapshot.get("given_up", False), self._given_up.shape).astype(bool)
+        refresher.pulses = int(snapshot.get("refresh_pulses", 0))
+        refresher.given_up[...] = snapshot.get("given_up", False)
         self._rng.bit_generator.state = snapshot["generator"]
 
     def _inputs(self, inputs: ArrayLike) -> Array:
@@ -299,54 +311,16 @@ class ThermalSynapses:
                 self._conductance = device.pulsed(self._conductance, rise, name, varied)
         self._conductance = self._on_states(self._conductance)
         if self._refresh:
-            self._recentre()
+            pairs = self._conductance.reshape(-1, 2)
+            self.energy += Energy(write=self._refresher.refresh(pairs))
+            self._conductance = pairs.reshape(self._conductance.shape)
 
-    def _astray(self, pairs: Array, margin: float = 0.0) -> Any:
-        """Whether each pair's mean is within `margin` of needing a refresh, or needs one."""
-        middle = self.device.g_min + self.device.g_max
-        # Twice the band below, so that a pair just put at the lower edge does not count as astray.
-        below, above = (2 * self._span * (bands * REFRESH_BAND - margin) for bands in (2, 1))
-        return sums_outside(pairs.ravel(), middle - below, middle + above)
-
-    def _recentre(self) -> None:
-        device, pairs, hopeful = self.device, self._conductance.reshape(-1, 2), ~self._given_up.ravel()
-        due = (self._astray(pairs) & hopeful).reshape(-1, self.shape[0] * self.shape[1])
-        if not due.any():
-            return
-        near = self._astray(pairs, TAKEN_ALONG) & hopeful
-        chosen = np.flatnonzero(near.reshape(due.shape) & due.any(axis=1, keepdims=True))
-        old = pairs[chosen].astype(float)
-        mean = np.where(old.sum(axis=1) > device.g_min + device.g_max, 0.5 - REFRESH_BAND, 0.5)
-        aim = np.column_stack(self._pair_around(mean, old[:, 0] - old[:, 1]))
-        if self._refresh_error:
-            aim += self._refresh_error * self._span * self._rng.standard_normal(aim.shape)
-        aim = aim.clip(device.g_min, device.g_max)
-        own = {name: values.reshape(-1, 2)[chosen].astype(float) for name, values in self._parameters.items()}
-        new, joules, pulses = self._refresher.rewrite(old, aim, own)
-        if self._states:  # the nearest states with the nearest difference
-            spacing = self._span / (self._states - 1)
-            moved = (new - old) / spacing
-            new = old + spacing * (np.rint(moved[:, :1]) + np.rint(moved - moved[:, :1]))
-        pairs[chosen] = new.clip(device.g_min, device.g_max)
-        self._conductance = pairs.reshape(self._conductance.shape)
-        self._given_up.flat[chosen] = self._astray(pairs[chosen]) & self._astray(old) & ~self._astray(aim)
-        self.refreshes, self.refresh_pulses = self.refreshes + len(chosen), self.refresh_pulses + pulses
-        self.energy += Energy(write=joules)
-
-    @cached_property
-    def _refresher(self) -> Refresher:
-        """Its cells are heated for as many windows as take them to the working temperature."""
+    def _warmed_for_refresh(self) -> ThermalReRAM:
+        """The cell with a heating window that takes it to the working temperature, as far as one can."""
         device = self.device
         rise = max(device.t_zero - device.t_ambient, 0) + WORKING_RISE * device.t_span
-        width = min(device.heat_width * rise / self.drive.step_rise, device.thermal_time)
-        heated = device.replace(heat_width=max(width, device.heat_width))
-        return Refresher(heated, tuple(self._parameters), self._cycle_spread, self._rng)
-
-    def _pair_around(self, level: Any, difference: Array) -> tuple[Array, Array]:
-        """Cells that differ by `difference`, with their mean as near `level` of the range as they allow."""
-        half = np.abs(difference) / 2
-        mean = self.device.g_min + np.clip(level * self._span, half, self._span - half)
-        return mean + difference / 2, mean - difference / 2
+        width = device.heat_width * rise / max(self.drive.step_rise, 1e-30)
+        return device.replace(heat_width=max(min(width, device.thermal_time), device.heat_width))
 
     def _on_states(self, conductance: Array) -> Array:
         if self._states is None:

@@ -59,15 +59,15 @@ class Tiling:
         self.periphery = periphery_of(hardware, each == 2, volts, volts * siemens * limit)
         self._seed = seed
 
-    def crossbar(self, number: int, periphery: Periphery | None = None, tolerance: float = 1e-9) -> Crossbar:
-        """That tile with its cells as they are now. `periphery` takes the place of its own."""
+    def crossbar(self, number: int) -> Crossbar:
+        """That tile with its cells as they are now."""
         (rows, columns, _), hardware = self.places[number], self.hardware
         cells = np.arange(rows.start, rows.stop)[:, None] * self.shape[1] + np.arange(
             columns.start, columns.stop
         )
         wiring = self.cells.wiring(cells, Wires(hardware.wire_resistance, hardware.wire_resistance))
         draws = Draws(self._seed * len(self.places) + number, hardware.cycle_spread)
-        return Crossbar.standing_for(wiring, periphery or self.periphery, draws, self.siemens, tolerance)
+        return Crossbar.standing_for(wiring, self.periphery, draws, self.siemens)
 
     def exact_read(self, signals: Array, numbers: list[int], backwards: bool = False) -> Array:
         """The sum of these tiles' own reads, in weights and without noise or converters."""

@@ -4,26 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from circuitsyn.arrays.converters import Periphery
 from circuitsyn.arrays.write_verify import Index
 from circuitsyn.devices.laws import Array
+from circuitsyn.fast.engine import FastEngine
 from circuitsyn.synapses.line_model import CELL, Lines, follow, take_cells
 from circuitsyn.synapses.readings import Readings
 from circuitsyn.synapses.tiles import Tiling
 
-SOLVER_TOLERANCE = 1e-6
-PROBE = 0.1  # of the input voltage: small enough to part the linear term from the square one
+SOLVER_TOLERANCE = 1e-5
 NOTICEABLE = 1e-3  # a share that the wires take; under it, rounding would pass for a mismatch
 READ_BUDGET = 0.015  # of a read; the rest of the 2 % is for what even a fresh solution leaves out
 MARGIN = 8.0  # on the mismatch of a whole tile, which a single read can exceed
+UNMEASURED = 0.3  # the mismatch until the wires have taken enough to show it
 SMALLEST_READ = 0.1  # of the batch's rms, for a read whose outputs happen to cancel
 
 
 class TileWires:
     """`linear` and `square` are the weights as a read meets them, once `catch_up` has been called.
 
-    Each tile is solved exactly by its `Crossbar`, a row at a time, and the line model follows the cells from
-    there. The further that model has had to move a read, the less it is trusted.
+    Each tile's `Crossbar` is solved exactly, and the line model follows the cells from there.
+    The further that model has had to move a read, the less it is trusted.
     """
 
     def __init__(self, tiling: Tiling, readings: Readings, accuracy: float, dtype: Any) -> None:
@@ -69,15 +69,11 @@ class TileWires:
         self.catch_up()
         tiling, lines = self._tiling, self._lines
         for number in np.flatnonzero(self._changed) if numbers is None else numbers:
-            tile, (rows, columns, _) = (
-                tiling.crossbar(number, Periphery(), SOLVER_TOLERANCE),
-                tiling.places[number],
-            )
-            volts = PROBE * tiling.volts
-            exact = tile.read(volts * np.eye(tile.shape[0]), small_signal=tiling.two_step) / volts
+            wiring, (rows, columns, _) = tiling.crossbar(number).wiring, tiling.places[number]
+            exact = FastEngine(wiring, SOLVER_TOLERANCE).slopes()
             cells, (down, across) = lines.cells[rows, columns], divmod(number, self._grid[1])
             cells["solved"], cells["solved_size"] = cells["linear"], cells["size"]
-            cells["offset"] = exact - PROBE * cells["square"] - cells["linear"]
+            cells["offset"] = exact - cells["linear"]
             lines.stale_rows[rows, across], self._changed[number], self._ages[number] = True, False, 0
             least = lines.least_shares[down, across]
             least[:] = cells["row_share"].min(), cells["plus_share"].min()
@@ -124,7 +120,7 @@ class TileWires:
         resistor of the model. That errs in proportion to the loss, by the largest mismatch yet seen.
         """
         lost = (1 - self._lines.least_shares).sum(axis=-1).ravel()
-        return lost * (lost / 4 + MARGIN * self._mismatch)
+        return lost * (lost / 4 + MARGIN * (self._mismatch or UNMEASURED * self._tiling.two_step))
 
     def _doubt(self, signals: Array, backwards: bool) -> Array:
         """For each read, an estimate of its distance from the exact solution that errs on the high side.

@@ -136,3 +136,16 @@ def test_bad_arrays_are_refused(options, message):
 def test_bad_reads_are_refused(arguments, message):
     with pytest.raises(cs.InputError, match=message):
         cs.Crossbar(cs.Resistor(), G).read(*arguments)
+
+
+@pytest.mark.parametrize("device", [cs.Resistor(), cs.ThermalReRAM(), cs.FNSynapse(), cs.YFlash()])
+def test_reading_backwards_is_the_transpose_by_reciprocity(device):
+    rng = np.random.default_rng(0)
+    array = cs.Crossbar.from_weights(device, rng.uniform(-1, 1, (5, 3)), wire_resistance=200.0)
+    two_step, volts = device.name == "yflash", 1e-4 * rng.uniform(-1, 1, (2, 3))
+    matrix = array.read(1e-5 * np.eye(5), small_signal=two_step) / 1e-5
+    assert np.abs(matrix / array.weight_scale - array.weights).max() > 0.01
+    # A transistor is not quite reciprocal.
+    np.testing.assert_allclose(array.read_back(volts), volts @ matrix.T, rtol=0.01 if two_step else 1e-6)
+    with pytest.raises(cs.InputError, match="one for each output"):
+        array.read_back(np.zeros(5))

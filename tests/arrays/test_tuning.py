@@ -89,3 +89,12 @@ def test_the_pulses_come_as_a_table_and_do_the_same_in_ngspice(tmp_path, device)
 def test_a_resistor_cannot_be_tuned():
     with pytest.raises(cs.InputError, match="cannot be tuned"):
         cs.tune(cs.Crossbar(cs.Resistor(), [[1e-5]]), 2e-5)
+
+
+def test_verify_reads_go_through_the_adc_unless_they_are_exact():
+    adc = cs.Converter(4, 0.0, 15e-6)  # one code is 10 µS at the read voltage
+    array, target = problem(cs.ThermalReRAM(), (3, 3), adc=adc)
+    coarse, exact = (cs.tune(array, target, verify=mode) for mode in ("cell", "exact"))
+    assert coarse.unconverged and not exact.unconverged
+    np.testing.assert_array_equal(adc(0.1 * coarse.array.conductance), adc(0.1 * target))
+    assert coarse.rounds < 50

@@ -116,7 +116,9 @@ def test_pulsed_cells_follow_a_closed_form_with_their_own_parameters():
 @each_device
 @pytest.mark.parametrize("ohms", [0.0, 300.0])
 def test_tiled_reads_match_crossbars_of_the_same_cells(device, ohms):
-    array = TiledSynapses(device, WEIGHTS, 1.0, tile_rows=4, tile_columns=2, wire_resistance=ohms)
+    array = TiledSynapses(
+        device, WEIGHTS, 1.0, tile_rows=4, tile_columns=2, wire_resistance=ohms, verify="cell"
+    )
     pairs, two_step = device.name != "fn-synapse", device.name == "yflash"
     volts, whole = 0.01 if two_step else 0.1, cs.Crossbar(device, state=array.state, differential=pairs)
     siemens = np.abs(whole.weights).sum() / np.abs(array.weights).sum()
@@ -135,20 +137,9 @@ def test_tiled_reads_match_crossbars_of_the_same_cells(device, ohms):
         assert array.energy.read == pytest.approx(joules, rel=5e-3, abs=0)
 
 
-def test_wires_are_solved_again_after_updates():
-    options = {"wire_resistance": 500.0, "limit": 1.0}
-    eager, lazy = (TiledSynapses(cs.ThermalReRAM(), WEIGHTS, wire_interval=n, **options) for n in (1, 9))
-    for array in (eager, lazy):
-        array.read(INPUTS)
-        array.update(-WEIGHTS / 2)
-    assert np.abs(eager.read(INPUTS) - lazy.read(INPUTS)).max() > 0.01
-    lazy.solve_wires()
-    np.testing.assert_allclose(eager.read(INPUTS), lazy.read(INPUTS))
-
-
 def test_converters_and_noise():
     def array(**options):
-        return TiledSynapses(Drifter(), WEIGHTS, 1.0, tile_rows=3, **options)
+        return TiledSynapses(Drifter(), WEIGHTS, 1.0, tile_rows=3, verify="exact", **options)
 
     weights = array().weights
     np.testing.assert_allclose(array(dac_bits=2).read(3 * INPUTS), 3 * np.rint(INPUTS) @ weights, atol=1e-9)
@@ -273,3 +264,13 @@ def test_timed_fn_synapses_match_a_crossbar_run():
     result = cs.Crossbar(device, [[0.0]]).run(steps)
     assert device.conductance(array.state) == pytest.approx(result.conductance[-1], rel=0.01, abs=0)
     assert array.energy.write == pytest.approx(result.energy.sum(), rel=1e-3, abs=0)
+
+
+def test_fn_synapses_answer_to_their_crossbar():
+    array = FNSynapses(cs.FNSynapse(), WEIGHTS, 2.0)
+    array.update(WEIGHTS)
+    (tile,) = array.tiles
+    np.testing.assert_allclose(tile.weights, array.weights, rtol=1e-3)
+    assert array.tile_error(INPUTS) < 1e-3
+    array.weight_scale *= 1.1
+    assert array.tile_error(INPUTS) == pytest.approx(0.1, rel=0.01)

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+import circuitsyn as cs
 from circuitsyn.devices.population import Population
 from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import InputError
+from circuitsyn.synapses.cells import Cells
 from circuitsyn.synapses.protocol import SynapseArray
 from circuitsyn.synapses.thermal import ThermalSynapses
 
@@ -117,7 +119,8 @@ def test_refresh_keeps_a_pair_from_saturating(states):
             array.heat_dataframe(np.ones((10, 1)), np.tile([[1.0], [-1.0]], (5, 1)))
             array.pulse(0.1)
         if was_fresh:
-            assert kept.weights == pytest.approx(left.weights), pulse
+            # A refresh brings each cell to within 0.05 % of the range.
+            assert kept.weights == pytest.approx(left.weights, abs=1e-3 * kept.refreshes + 1e-6), pulse
     np.testing.assert_allclose(left.conductance, 100e-6)
     assert kept.refreshes > 0 and kept.conductance.max() < 70e-6
 
@@ -175,3 +178,88 @@ def test_a_signal_outside_its_range_heats_nothing(value):
     with pytest.raises(InputError, match="psi must lie"):
         array.heat([1.0], [0.5, value])
     assert not array.rise.any()
+
+
+def worn(device=ALONE, shape=(1, 1), level=0.7, **options):
+    """Cold pairs of weight 0.1 whose mean is at `level` of the range."""
+    array = ThermalSynapses(np.zeros(shape), device, **options)
+    cells = 5e-6 + 95e-6 * np.tile([level + 0.05, level - 0.05], shape)
+    array.restore(array.snapshot() | {"conductance": cells})
+    return array
+
+
+@pytest.mark.parametrize(("level", "lands"), [(0.7, 0.4), (0.2, 0.5)])
+@pytest.mark.parametrize("device", [ALONE, ThermalReRAM(crosstalk_side=0.0, crosstalk_diagonal=0.0)])
+def test_a_refresh_is_its_pulses_on_a_crossbar(monkeypatch, device, level, lands):
+    given, pulse, array = [], Cells.pulse, worn(device, level=level)
+    start = array.conductance
+
+    def recorded(cells, chosen, direction, widths, gains=None):
+        if len(cells) == 2:  # the others are those on which the controller measures the typical response
+            given.extend((cells.device, cell, direction, w) for cell, w in zip(chosen, widths, strict=True))
+        return pulse(cells, chosen, direction, widths, gains)
+
+    monkeypatch.setattr(Cells, "pulse", recorded)
+    array.pulse(0.0)
+    assert array.refresh_pulses == len(given) > 0
+    assert array.conductance.mean() == pytest.approx(5e-6 + lands * 95e-6, abs=0.03 * 95e-6)
+    assert array.weights.item() == pytest.approx(0.1, abs=1e-3)
+
+    joules = 0.0
+    for cell in (0, 1):
+        steps = []
+        for _, _, direction, width in (entry for entry in given if entry[1] == cell):
+            write = cs.Pulse("set" if direction > 0 else "reset", width=width)
+            steps += [cs.Heat([0.6], [1.0]), write, cs.Wait(10 * device.thermal_time), cs.Read()]
+        result = cs.Crossbar(given[0][0], start[:, [cell]]).run(steps)
+        moved = array.conductance[0, cell] - start[0, cell]
+        assert moved == pytest.approx(result.conductance[-1].item() - start[0, cell], rel=5e-3)
+        joules += result.energy.sum()
+    assert array.energy.write == pytest.approx(joules, rel=0.01)
+
+
+def test_a_refresh_keeps_the_weights_of_cells_that_differ():
+    array = worn(shape=(20, 20), device_spread=0.2, cycle_spread=0.2)
+    array.pulse(0.0)
+    assert np.abs(array.weights - 0.1).max() < 2e-3
+    assert (array.refreshes, array.notes) == (400, [])
+
+
+def test_refresh_error_is_the_scatter_of_each_cell():
+    array = worn(shape=(40, 40), refresh_error=0.01)
+    array.pulse(0.0)
+    assert array.weights.std() == pytest.approx(0.01 * np.sqrt(2), rel=0.06)
+
+
+@pytest.mark.parametrize("numb", [{"a_reset": 1e-12}, {"t_zero": 1e5}])
+def test_cells_that_ignore_reset_pulses_are_not_refreshed_and_that_is_said(numb):
+    array = worn(ALONE.replace(**numb))
+    before = array.conductance
+    array.pulse(0.0)
+    np.testing.assert_allclose(array.conductance, before, rtol=1e-4)
+    assert "could not refresh 1 of 1 pairs" in array.notes[0]
+    again, spent = worn(ALONE.replace(**numb)), array.energy
+    again.restore(array.snapshot())
+    again.pulse(0.0)
+    assert again.energy == spent
+
+
+def test_one_arrays_refresh_leaves_the_others_alone():
+    array = ThermalSynapses(np.zeros((2, 1, 2)), ALONE)
+    levels = np.repeat([[[0.65, 0.57]], [[0.57, 0.57]]], 2, axis=-1)
+    array.restore(array.snapshot() | {"conductance": 5e-6 + 95e-6 * levels})
+    array.pulse(0.0)
+    np.testing.assert_allclose(
+        (array.conductance[:, 0, ::2] - 5e-6) / 95e-6, [[0.4, 0.4], [0.57, 0.57]], atol=0.02
+    )
+
+
+def test_warm_reads_and_their_energy_are_those_of_the_crossbar(rng, monkeypatch):
+    array, inputs = ThermalSynapses(rng.uniform(-0.3, 0.3, (4, 3)), DEVICE, alpha=3e-3), rng.random((5, 4))
+    array.read(inputs)
+    cold = array.tiles[0].run([cs.Read(0.1 * x) for x in inputs])
+    assert array.energy.read == pytest.approx(cold.energy.sum(), rel=1e-3)
+    array.heat(rng.random(4), rng.uniform(-1, 1, 3))
+    assert array.tile_error(inputs) < 1e-9
+    monkeypatch.setattr("circuitsyn.synapses.thermal.with_crosstalk", lambda own, shares: 0 * own)
+    assert array.tile_error(inputs) > 0.02

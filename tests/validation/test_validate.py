@@ -3,6 +3,7 @@ import pytest
 import circuitsyn as cs
 from circuitsyn.validation import compare, comparison
 from circuitsyn.validation.suite import sample_array, write_train
+from circuitsyn.validation.tile import compare_tile, trained_tile
 
 
 def test_every_built_in_case_passes(cli, tmp_path):
@@ -17,6 +18,7 @@ def test_every_built_in_case_passes(cli, tmp_path):
         "thermal-reram",
         "resistor",
     }
+    assert len([case for case in cases if "tile" in case["name"]]) == 3
     assert len(list((tmp_path / "out" / "validate").glob("*.png"))) >= 30
 
 
@@ -44,3 +46,10 @@ def test_a_miss_exits_1(cli, root, monkeypatch):
     monkeypatch.setattr(comparison, "CHANGE_TOLERANCE", 1e-9)
     outcome = cli("validate", design)
     assert outcome.status == 1 and "MISS" in outcome.out
+
+
+def test_a_tile_that_forgets_its_wires_misses_ngspice():
+    synapses = trained_tile(cs.ThermalReRAM())
+    assert compare_tile(synapses).cases[0].passed
+    synapses._wires = None
+    assert not compare_tile(synapses).cases[0].passed
