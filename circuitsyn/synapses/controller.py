@@ -1,7 +1,7 @@
 """The write controller of a large array: it turns wanted conductances into pulses, and reads the result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -54,11 +54,14 @@ class Controller:
         self._cycle_spread = cycle_spread
         self._pace = {direction: np.ones(len(cells)) for direction in self.operations}
 
-    def read(self, cells: Index, through_wires: bool = False) -> Array:
-        """A verify read of each of these cells."""
+    def read(self, cells: Index, tolerance: float | None = None) -> Array:
+        """A verify read of each of these cells. With a `tolerance` in siemens it goes through the wires, if
+        verify reads do, which are solved to suit it.
+        """
         self.energy += self.readings.energy(cells)
-        wires = self.wires if through_wires else None
-        return self.verify.reading(wires.seen(cells) if wires else self.readings.conductance[cells], self.rng)
+        if self.wires and self.verify.through_wires and tolerance is not None:
+            return self.verify.reading(self.wires.seen(cells, max(tolerance, self.verify.blur / 2)), self.rng)
+        return self.verify.reading(self.readings.conductance[cells], self.rng)
 
     def look(self, cells: Index) -> None:
         self.known[cells] = self.read(cells)
@@ -100,11 +103,10 @@ class Controller:
 
         `cells` is made of such columns, numbered by `columns`. These reads are without the wires.
         """
-        verify = replace(self.verify, through_wires=False)
         pacers = self._pacers(cells, columns, APPROACH, whole_columns=True)
         if pacers:
-            targets = Targets.around(aim, tolerance + 3 * verify.noise)
-            write_verify(_Chosen(self, cells, verify), pacers, targets, ROUNDS)
+            targets = Targets.around(aim, tolerance + 3 * self.verify.noise)
+            write_verify(_Chosen(self, cells, None), pacers, targets, ROUNDS)
 
     def write_verify(
         self, cells: Index, aim: Array, tolerance: float, approach: float = APPROACH, rounds: int = ROUNDS
@@ -116,11 +118,11 @@ class Controller:
         caution = max(1 - 3 * self._cycle_spread, 0.3)  # so that a fast pulse seldom overshoots
         pacers = self._pacers(cells, cells, min(approach, caution * APPROACH), whole_columns=False)
         targets = Targets.around(aim, max(tolerance, self.verify.noise))  # less is met only by chance
-        return write_verify(_Chosen(self, cells, self.verify), pacers, targets, rounds) > 0
+        return write_verify(_Chosen(self, cells, tolerance), pacers, targets, rounds) > 0
 
     def following(self, cells: Index, aim: Array, tolerance: float) -> Array:
         """New targets for pairs of `cells`, so that a partner follows a cell that missed its own."""
-        misses = (self.read(cells, self.verify.through_wires) - aim).reshape(-1, 2)
+        misses = (self.read(cells, tolerance) - aim).reshape(-1, 2)
         for direction, operation in self.operations.items():
             if operation.whole_columns:  # a cell can then follow only the other way
                 misses[direction * misses > 0] = 0.0
@@ -151,10 +153,14 @@ class _Chosen:
 
     controller: Controller
     chosen: Index
-    verify: VerifyRead
+    tolerance: float | None
+
+    @property
+    def verify(self) -> VerifyRead:
+        return self.controller.verify
 
     def read(self, cells: Index) -> Array:
-        return self.controller.read(self.chosen[cells], self.verify.through_wires)
+        return self.controller.read(self.chosen[cells], self.tolerance)
 
     def write(self, pulses: Sequence[Pulses]) -> None:
         for operation, cells, widths in pulses:

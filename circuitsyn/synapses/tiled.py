@@ -87,8 +87,7 @@ class TiledSynapses:
         self._sums = ReadSums(controller.readings, self.shape, used.signs / self.weight_scale, dtype)
         self._wires: TileWires | None = None
         if hardware.wire_resistance:
-            accuracy = max(hardware.tolerance * used.span, verify.blur) / 2
-            self._wires = controller.wires = TileWires(self._tiling, controller.readings, accuracy, dtype)
+            self._wires = controller.wires = TileWires(self._tiling, controller.readings, dtype)
         step = self.limit / hardware.levels
         self._training = (
             Stochastic(step, 2 * hardware.levels, update_rng)
@@ -220,7 +219,8 @@ class TiledSynapses:
         columns = as_inputs(errors, self.shape[::-1], "errors").reshape(-1, self.shape[1])
         if len(rows) != len(columns):
             raise InputError(f"there are {len(rows)} inputs and {len(columns)} errors. Give one for each.")
-        self._write(self._training.of_product(rows, columns))
+        factors = (x.astype(self._sums.linear.dtype, copy=False) for x in (rows, columns))
+        self._write(self._training.of_product(*factors))
 
     def _write(self, groups: list[Due]) -> None:
         if self._wires:

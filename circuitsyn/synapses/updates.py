@@ -79,7 +79,7 @@ class Stochastic:
         """Rows and columns fire at random, in proportion to their signals, and a synapse takes a step where
         both fire at once. So the product is never computed, and steps up and down do not cancel beforehand.
         """
-        row_peaks, column_peaks = (np.abs(_finite(1.0 * x)).max(axis=1) for x in (inputs, errors))
+        row_peaks, column_peaks = (np.abs(_finite(x)).max(axis=1) for x in (inputs, errors))
         most = row_peaks.astype(float) * column_peaks / self._step
         # More steps than cross the whole range would add nothing.
         slots = np.ceil(np.minimum(most, self._most_steps)).astype(int)

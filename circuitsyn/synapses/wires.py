@@ -16,6 +16,7 @@ NOTICEABLE = 1e-3  # a share that the wires take; under it, rounding would pass 
 READ_BUDGET = 0.015  # of a read; the rest of the 2 % is for what even a fresh solution leaves out
 MARGIN = 8.0  # on the mismatch of a whole tile, which a single read can exceed
 UNMEASURED = 0.3  # the mismatch until the wires have taken enough to show it
+ONE_CELL = 0.25  # of the distrust: the read of one cell is no small difference of large sums
 SMALLEST_READ = 0.1  # of the batch's rms, for a read whose outputs happen to cancel
 
 
@@ -26,10 +27,9 @@ class TileWires:
     The further that model has had to move a read, the less it is trusted.
     """
 
-    def __init__(self, tiling: Tiling, readings: Readings, accuracy: float, dtype: Any) -> None:
-        """`accuracy` is the siemens within which a verify read must agree with the exact solution."""
+    def __init__(self, tiling: Tiling, readings: Readings, dtype: Any) -> None:
         (rows, cols), hardware, each = tiling.shape, tiling.hardware, tiling.cells_per_weight
-        self._tiling, self._readings, self._accuracy = tiling, readings, accuracy
+        self._tiling, self._readings = tiling, readings
         self._grid = grid = -(-rows // hardware.tile_rows), -(-cols // hardware.tile_columns)
         self.linear, self.square, drift, movement = np.zeros((4, rows, cols // each), dtype)
         self._lines = Lines(
@@ -69,8 +69,8 @@ class TileWires:
         self.catch_up()
         tiling, lines = self._tiling, self._lines
         for number in np.flatnonzero(self._changed) if numbers is None else numbers:
-            wiring, (rows, columns, _) = tiling.crossbar(number).wiring, tiling.places[number]
-            exact = FastEngine(wiring, SOLVER_TOLERANCE).slopes()
+            tile, (rows, columns, _) = tiling.crossbar(number), tiling.places[number]
+            exact = FastEngine(tile.wiring, SOLVER_TOLERANCE).slopes()
             cells, (down, across) = lines.cells[rows, columns], divmod(number, self._grid[1])
             cells["solved"], cells["solved_size"] = cells["linear"], cells["size"]
             cells["offset"] = exact - cells["linear"]
@@ -78,20 +78,21 @@ class TileWires:
             least = lines.least_shares[down, across]
             least[:] = cells["row_share"].min(), cells["plus_share"].min()
             if tiling.two_step and least.sum() < 2 - NOTICEABLE:
-                misfit = np.linalg.norm(cells["offset"]) / np.linalg.norm(cells["size"])
+                without_wires = tile.conductance - (cells["plus"] - cells["minus"])  # a parabola's own miss
+                misfit = np.linalg.norm(cells["offset"] - without_wires) / np.linalg.norm(cells["size"])
                 self._mismatch = max(self._mismatch, float(misfit) / (2 - least.sum()))
             self.solves += 1
         follow(lines)
 
-    def seen(self, cells: Index) -> Array:
-        """The conductance with which each of these cells reaches the end of its column."""
+    def seen(self, cells: Index, accuracy: float) -> Array:
+        """The conductance with which each cell reaches the end of its column, to `accuracy` siemens."""
         self.catch_up()
         lines, (row, column) = self._lines, np.divmod(cells, self._tiling.shape[1])
         tiles = np.unique(row // lines.tile_rows * self._grid[1] + column // lines.tile_columns)
-        distrust, doubtful = self._distrust(), []
+        distrust, doubtful = ONE_CELL * self._distrust(), []
         for number in tiles[self._changed[tiles]]:
             tile = lines.cells[self._tiling.places[number][:2]]
-            if distrust[number] * np.abs(tile["linear"] - tile["solved"]).max() > self._accuracy:
+            if distrust[number] * np.abs(tile["linear"] - tile["solved"]).max() > accuracy:
                 doubtful.append(number)
         if doubtful:
             self.solve(np.array(doubtful))

@@ -63,7 +63,7 @@ class Writer:
         remembers: bool,
     ) -> None:
         self._controller, self._range, self._shape, self._hardware = controller, used, shape, hardware
-        self._remembers = remembers
+        self._remembers, self._tolerance = remembers, hardware.tolerance * used.span / len(used.signs)
         self._cell_step = used.span / hardware.levels / (1 if used.one_way else len(used.signs))
         around_middle = used.at(0.5) + self._cell_step * np.array([-0.5, 0.5])
         self._identical = {d: float(np.ptp(controller.response.clock(d, around_middle))) for d in (1, -1)}
@@ -79,7 +79,7 @@ class Writer:
         resting = np.full(self._shape[0] * self._shape[1], used.at(used.idle))
         if controller.wires and controller.verify.through_wires and used.idle and len(used.signs) == 2:
             own = controller.readings.conductance
-            shares = (controller.wires.seen(np.arange(len(own))) / own).reshape(-1, 2)
+            shares = (controller.wires.seen(np.arange(len(own)), self._tolerance) / own).reshape(-1, 2)
             resting *= shares.min(axis=1) if used.one_way else shares.mean(axis=1)
         return resting
 
@@ -92,8 +92,7 @@ class Writer:
             aim = (lower[:, None] + np.maximum(np.outer(aim, used.signs), 0)).ravel()
         cells, width = used.cells_of(synapses), self._shape[1] * len(used.signs)
         row, column = np.divmod(cells, width)
-        tolerance = hardware.tolerance * used.span / len(used.signs)
-        columns = row // hardware.tile_rows * width + column
+        columns, tolerance = row // hardware.tile_rows * width + column, self._tolerance
         if controller.wires and controller.verify.through_wires:
             # What the wires will take is not yet known, so a column starts from the end of the range.
             controller.reset(cells, np.full(len(cells), used.fresh), tolerance, columns)
@@ -163,7 +162,7 @@ class Writer:
         heads = np.unique(row // height * height * outputs + output)
         synapses = np.sort((heads[:, None] + outputs * np.arange(height)).ravel())
         synapses = synapses[synapses < rows * outputs]
-        held = used.paired(controller.read(used.cells_of(synapses), controller.verify.through_wires))
+        held = used.paired(controller.read(used.cells_of(synapses), self._tolerance))
         held[np.searchsorted(synapses, due[spent])] += wanted[spent]
         self.program(synapses, held)
         self.refreshes += len(heads)
