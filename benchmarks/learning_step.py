@@ -3,7 +3,7 @@
     python benchmarks/learning_step.py [MNIST_FOLDER]
 
 Both train the default network of `circuitsyn learn mnist` on the same batches, in turns, in single precision.
-The plain step is bare NumPy. The target is a ratio of 5 or less.
+The tiles use mixed-precision training, and the plain step is bare NumPy. The target is 5 or less.
 """
 
 import os

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from circuitsyn.records import mixed_releases
 from circuitsyn.sweeps.plan import Plan
 from circuitsyn.sweeps.store import Store, cell, opened, read_rows
 from circuitsyn.sweeps.workers import on_cluster, on_processes, usable_cores
+from circuitsyn.synapses.checking import TILE_TOLERANCE
 
 MAX_WORKERS = 256
 Z95 = 1.959964
@@ -48,7 +49,9 @@ def _number(text: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class SweepResult:
-    """`table` is the CSV file with a row for each run. `resumed` counts the runs that it already held."""
+    """`table` is the CSV file with a row for each run. `resumed` counts the runs that it already held, and
+    `notes` are what a reader of the table must know.
+    """
 
     plan: Plan
     table: Path
@@ -108,6 +111,17 @@ def _metrics(plan: Plan, store: Store) -> tuple[str, ...]:
     return tuple(store.columns[len(plan.keys) + 2 :])
 
 
+def _tile_warnings(result: SweepResult) -> list[str]:
+    """The table has no place for a run's notes, so this one is given for all of them."""
+    if "tile_error" not in result.metrics:
+        return []
+    over = int((result.columns(["tile_error"])["tile_error"] > TILE_TOLERANCE).sum())
+    warning = (
+        f"Warning: tile_error is over {TILE_TOLERANCE:.0%} in {over:,} run(s). See its column in the table."
+    )
+    return [warning] if over else []
+
+
 def _check_names(plan: Plan, store: Store) -> None:
     """Refuse a limit or a plot of a metric that the runs do not give. It takes one good run to know."""
     metrics = _metrics(plan, store)
@@ -158,6 +172,7 @@ def sweep(
         store.tidy()
         _check_names(plan, store)
         failed, notes = int(store.failed.sum()), tuple(mixed_releases(store.releases, "runs"))
-        result = SweepResult(plan, store.path, _metrics(plan, store), failed, resumed, notes)
+        result = SweepResult(plan, store.path, _metrics(plan, store), failed, resumed)
+        result = replace(result, notes=(*_tile_warnings(result), *notes))
         result.write_summary(Path(out) / "summary.csv")
     return result

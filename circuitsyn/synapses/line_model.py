@@ -15,7 +15,7 @@ from circuitsyn.arrays.write_verify import Index
 from circuitsyn.devices.laws import Array
 from circuitsyn.fast.kernels import compiled, inlined
 
-# One record for each cell, so that a walk down a column meets few cache lines. A signed cell has a plus and
+# One record for each cell, so that a walk along a line meets few cache lines. A signed cell has a plus and
 # a minus column line; other cells have only the first. Drops are of the bias, in units of the input voltage.
 # `size` is the sum of what reaches the two lines, where `linear` is the difference.
 _OWN = ("plus", "minus", "bias", "curvature")

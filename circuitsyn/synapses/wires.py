@@ -31,9 +31,12 @@ class TileWires:
         (rows, cols), hardware, each = tiling.shape, tiling.hardware, tiling.cells_per_weight
         self._tiling, self._readings = tiling, readings
         self._grid = grid = -(-rows // hardware.tile_rows), -(-cols // hardware.tile_columns)
-        self.linear, self.square, drift, movement = np.zeros((4, rows, cols // each), dtype)
+        # By columns, since a pair's update stales two of those and one row.
+        self.linear, self.square, drift, movement = (
+            np.zeros((rows, cols // each), dtype, "F") for _ in range(4)
+        )
         self._lines = Lines(
-            np.zeros(tiling.shape, CELL),
+            np.zeros(tiling.shape, CELL, "F"),
             hardware.tile_rows,
             hardware.tile_columns,
             hardware.wire_resistance,

@@ -93,3 +93,11 @@ def test_other_grids_are_drawn(design, tmp_path, grid):
 def test_a_limit_on_no_metric_is_refused(design, tmp_path):
     with pytest.raises(InputError, match='Did you mean "number"'):
         stored(design, tmp_path, {"require": ["numbr < 1"]})
+
+
+def test_a_large_tile_error_in_any_run_is_a_warning(plan, design, tmp_path):
+    with opened(plan, tmp_path) as store:
+        for run, error in enumerate([0.001, 0.03, 0.019, 0.5]):
+            store.add(row(plan, run, tile_error=error))
+    (note,) = sweep(design, tmp_path, samples=4).notes
+    assert "tile_error is over 2% in 2 run(s)" in note

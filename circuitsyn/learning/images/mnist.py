@@ -1,7 +1,8 @@
 """A multilayer network on tiled arrays of each device, programmed from trained weights and trained in place.
 
 Without --device it runs yflash, yflash-96 (cells drawn from the population fitted to the 96 devices measured
-by Wang et al., 2022), fn-synapse and thermal-reram, beside an ideal control.
+by Wang et al., 2022), fn-synapse and thermal-reram, beside an ideal control. Training in place is
+mixed-precision, with a digital float for each weight, unless the setting training is stochastic.
 """
 
 import warnings
