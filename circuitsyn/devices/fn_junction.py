@@ -75,6 +75,8 @@ class FNJunction(Device):
         return {"size": 1.0}
 
     def closed_forms(self) -> Sequence[ClosedForm]:
-        time, start = np.geomspace(1, 1e8, 65), self.read_voltage
-        voltage = free_decay(time, np.log(self.a * self.k2 / CAPACITANCE), self.k2, start)
+        time, ln_k1 = np.geomspace(1, 1e8, 65), np.log(self.a * self.k2 / CAPACITANCE)
+        # A large junction would leave its read voltage within nanoseconds, which no run of years resolves.
+        start = min(self.read_voltage, self.k2 / max(ln_k1 + np.log(time[0] / 100), 1.0))
+        voltage = free_decay(time, ln_k1, self.k2, start)
         return [ExactDischarge(CAPACITANCE, start, time, voltage)]

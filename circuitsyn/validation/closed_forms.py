@@ -51,7 +51,7 @@ def single_pulses(device: Device, forms: Sequence[ExactPulse]) -> Comparison:
     name, cases, overlays = "one pulse", [], []
     for form in forms:
         array = Crossbar(device.replace(**form.parameters), state=form.state)
-        found = array.run([Pulse(form.operation)], "ngspice").conductance[-1] - array.conductance
+        found = array.run([Pulse(form.operation, rest=0)], "ngspice").conductance[-1] - array.conductance
         error = float(np.abs(found / form.change - 1).max())
         cases.append(Case(f"{name}: {form.operation} by {form.law}", device.name, error, CHANGE_TOLERANCE))
         label = f"ΔG of {form.operation} (S)"

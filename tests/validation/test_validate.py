@@ -2,6 +2,7 @@ import pytest
 
 import circuitsyn as cs
 from circuitsyn.validation import compare, comparison
+from circuitsyn.validation.closed_forms import closed_form_jobs
 from circuitsyn.validation.suite import sample_array, write_train
 from circuitsyn.validation.tile import compare_tile, trained_tile
 
@@ -53,3 +54,11 @@ def test_a_tile_that_forgets_its_wires_misses_ngspice():
     assert compare_tile(synapses).cases[0].passed
     synapses._wires = None
     assert not compare_tile(synapses).cases[0].passed
+
+
+@pytest.mark.parametrize(
+    "device", [cs.FNSynapse(pulse_voltage=1.0), cs.FNJunction(a=0.5, k2=180.0, read_voltage=12.5)]
+)
+def test_closed_forms_hold_for_cells_unlike_the_presets(device):
+    cases = [case for job in closed_form_jobs(device) for case in job().cases]
+    assert cases and all(case.passed for case in cases)
