@@ -21,7 +21,7 @@ def _approx_in_si_units(expected, rel=None, abs=None, **options):
     """pytest takes all numbers under 1e-12 for equal, and so picoamperes and femtojoules would all pass."""
     values = np.asarray(list(expected.values()) if isinstance(expected, dict) else expected)
     if abs is None and values.dtype.kind == "f" and (size := np.nanmax(np.abs(values), initial=0)):
-        rel, abs = 1e-6 if rel is None else rel, 1e-12 * min(size, 1.0)
+        rel, abs = 1e-6 if rel is None else rel, 1e-12 * min(float(size), 1.0)
     return _approx(expected, rel, abs, **options)
 
 
