@@ -18,6 +18,8 @@ from circuitsyn.devices.yflash import YFlash, forward_channel
 from circuitsyn.fitting import fit
 
 HERE = Path(__file__).parent
+# The I–V and the pulses are of this one cell, so that their two fits can end in one card.
+CELL = YFlash.preset("wang-2022")
 
 
 def fn_decay(rng, k1=1.6e13, k2=325.0, v0=7.5, noise=5e-4, times=None):
@@ -46,6 +48,23 @@ def yflash_iv(rng, slope=0.06, vth=(1.0, 1.4, 1.8), noise=0.02, floor=5e-13, poi
         "curve": np.repeat(np.arange(len(vth)) + 1, points),
         "voltage (V)": volts,
         "current (A)": current * rng.lognormal(0, noise, len(volts)) + rng.normal(0, floor, len(volts)),
+    }
+
+
+def cell_iv(rng, slope, vth, noise=0.02, floor=5e-13):
+    """Reads of CELL at three charges. `slope` is what its slope factor and its coupling make it."""
+    assert np.isclose(slope, CELL.n_read * CELL.vt / CELL.coupling_ratio, rtol=1e-3)
+    volts = np.linspace(0, 3, 121)
+
+    def read(drain, picocoulombs):
+        return CELL.read_current(drain, {"charge": picocoulombs * 1e-12})
+
+    charges = [brentq(lambda pc, at=at: read(at, pc) - 1e-9, -40, 10) for at in vth]
+    current = np.concatenate([read(volts, charge) for charge in charges])
+    return {
+        "curve": np.repeat(np.arange(len(vth)) + 1, len(volts)),
+        "Vd (V)": np.tile(volts, len(vth)),
+        "Id (A)": current * rng.lognormal(0, noise, len(current)) + rng.normal(0, floor, len(current)),
     }
 
 
@@ -78,7 +97,7 @@ def pulse_table(rng, cells, key="device", noise=0.03):
 
 
 def yflash_pulses(rng, va=23.0, beta=12.0, xi=2e-8, va_sigma=0.6, beta_sigma=0.5, devices=12, noise=0.03):
-    typical = YFlash.preset("wang-2022").replace(xi=xi)
+    typical = CELL.replace(xi=xi)
     cells = [
         typical.replace(va=rng.normal(va, va_sigma), beta=rng.normal(beta, beta_sigma))
         for _ in range(devices)
@@ -106,16 +125,63 @@ def reram_dg(
     return {"G0 (S)": g0, "T (K)": kelvin, "dG (S)": change}
 
 
+def memristor_pulses(rng, up=0.06, down=0.09, device_spread=0.1, cycle_spread=0.2, noise=2e-7, devices=8):
+    """Each pulse closes a share of the way to 60 µS, and then to 10 µS. A column for each cell."""
+    shares = np.repeat([up, down], 50)[:, None] * rng.lognormal(0, device_spread, (2, devices)).repeat(50, 0)
+    shares *= rng.lognormal(-(cycle_spread**2) / 2, cycle_spread, shares.shape)
+    levels = [np.full(devices, 10e-6)]
+    for goal, share in zip(np.repeat([60e-6, 10e-6], 50), shares, strict=True):
+        levels.append(goal + (levels[-1] - goal) * np.exp(-share))
+    measured = np.array(levels) + rng.normal(0, noise, (101, devices))
+    return {"pulse": np.arange(101)} | {f"cell {n} (S)": own for n, own in enumerate(measured.T, 1)}
+
+
+def memristor_loops(
+    rng, v_set=1.1, v_reset=-0.7, g_low=4e-6, g_high=2e-4, spread=0.08, cycles=12, limit=1e-4
+):
+    """An abrupt SET into a compliance, and a RESET that takes 0.3 V."""
+    trip = np.concatenate([np.arange(0, 1.5, 0.025), np.arange(1.5, 0, -0.025)])
+    out, parts, low = np.arange(len(trip)) <= trip.argmax(), [], g_low
+    for cycle in range(1, cycles + 1):
+        at_set, at_reset, high, then = np.array([v_set, -v_reset, g_high, g_low]) * rng.lognormal(
+            0, spread, 4
+        )
+        rising = np.minimum(np.where(out & (trip < at_set), low, high) * trip, limit)
+        done = np.where(out, np.clip((trip - at_reset) / 0.3, 0, 1), 1)
+        parts += [(cycle, trip, rising), (cycle, -trip, -high * (then / high) ** done * trip)]
+        low = then
+    numbers, volts, amps = np.concatenate([np.broadcast_arrays(*part) for part in parts], axis=1)
+    measured = np.where(amps < limit, amps * rng.lognormal(0, 0.01, len(amps)), limit)
+    return {"cycle": numbers, "voltage (V)": volts, "current (A)": measured}
+
+
 RESET = {"polarity": "reset", "a": 0.3124, "b": 0.8064, "c": 1.138, "d": -0.8806}
 # By file: the kind of fit, the maker, the true values, and the fit's settings.
 EXAMPLES = {
     "fn-decay": ("fn-decay", fn_decay, {"k1": 1.6e13, "k2": 325.0, "v0": 7.5}, {}),
     "fn-iv": ("fn-iv", fn_iv, {"a": 0.5, "k2": 180.0}, {"capacitance": 1e-11}),
-    "yflash-iv": ("yflash-iv", yflash_iv, {"slope": 0.06, "vth": (1.0, 1.4, 1.8)}, {"m": 1.6}),
+    "yflash-iv": (
+        "yflash-iv",
+        cell_iv,
+        {"slope": 0.05451, "vth": (1.0, 1.4, 1.8)},
+        {"m": 1.85, "read_voltage": 2},
+    ),
     "yflash-pulses": ("yflash-pulses", yflash_pulses, {"va": 23.0, "beta": 12.0, "xi": 2e-8}, {}),
     "yflash-vth": ("yflash-vth", yflash_vth, {"alpha": -1.0, "tau": 12.0, "gamma": 2.1}, {}),
     "reram-set": ("reram-dg", reram_dg, {"a": 0.143, "b": 2.216, "c": 0.8232, "d": 0.4043}, {}),
     "reram-reset": ("reram-dg", reram_dg, RESET, {"base": HERE / "reram-set.json"}),
+    "memristor-pulses": (
+        "pulses",
+        memristor_pulses,
+        {"device_spread": 0.1, "cycle_spread": 0.2, "noise": 2e-7},
+        {},
+    ),
+    "memristor-loops": (
+        "iv-loop",
+        memristor_loops,
+        {"v_set": 1.1, "v_reset": -0.7, "g_low": 4e-6, "g_high": 2e-4},
+        {},
+    ),
 }
 
 

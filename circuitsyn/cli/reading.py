@@ -47,6 +47,10 @@ DelimiterOption = Annotated[
 EncodingOption = Annotated[
     str | None, typer.Option("--encoding", metavar="NAME", help="The text encoding, such as cp1252.")
 ]
+NamesOption = Annotated[
+    str | None,
+    typer.Option("--names", metavar="A,B,C", help="Headings for a file that has none, such as 'V,I (nA)'."),
+]
 
 
 def read_options(
@@ -56,7 +60,8 @@ def read_options(
     decimal: str | None,
     delimiter: str | None,
     encoding: str | None,
+    names: str | None,
 ) -> "ReadOptions":
     from circuitsyn.measurements import ReadOptions
 
-    return ReadOptions(encoding, decimal, delimiter, assignments(unit, "--unit"), table)
+    return ReadOptions(encoding, decimal, delimiter, assignments(unit, "--unit"), table, names or ())

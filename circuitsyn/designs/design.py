@@ -19,6 +19,11 @@ from circuitsyn.records import check_version
 
 DESIGN_BYTES = 20_000_000
 STEPS: dict[str, type[Step]] = {"read": Read, "pulse": Pulse, "heat": Heat, "drive": Drive, "wait": Wait}
+FROM_CARD = {
+    "spread": "many devices. Give spreads by name.",
+    "cycle_spread": "a memristor's ramps. Give a number.",
+    "read_noise": "a memristor's ramps. Give a number.",
+}
 
 Progress = Callable[[int, int], None] | None
 
@@ -104,10 +109,11 @@ def _array(options: dict[str, Any], card: Card, folder: Path) -> Crossbar:
             with located(key):
                 check_keys(options[key], Converter)
                 options[key] = Converter(**options[key])
-    if options.get("spread") == "card":
-        if card.population is None:
-            raise InputError('spread = "card" needs a card fitted to many devices. Give spreads by name.')
-        options["spread"] = card.population
+    for key, source in FROM_CARD.items():
+        if isinstance(options.get(key), str) and options[key] == "card":
+            if key not in card.imperfections():
+                raise InputError(f'{key} = "card" needs a card fitted to {source}')
+            options[key] = card.imperfections()[key]
 
     weights = None
     if "weights" in options:

@@ -7,6 +7,7 @@ from circuitsyn.devices.base import Device, Heater, Operation, Preset, State, pa
 from circuitsyn.devices.closed_forms import ExactDischarge, ExactPulse
 from circuitsyn.devices.elements import Branch, Capacitor, Model
 from circuitsyn.devices.laws import law
+from circuitsyn.devices.sketches import Sketch
 
 __all__ = [
     "Branch",
@@ -18,6 +19,7 @@ __all__ = [
     "Model",
     "Operation",
     "Preset",
+    "Sketch",
     "State",
     "law",
     "parameter",

@@ -14,6 +14,7 @@ from circuitsyn.devices.elements import Branch, Circuit, Element, Integrator, Mo
 from circuitsyn.devices.equations import Equations, equations_of
 from circuitsyn.devices.inversion import InverseTable, invert
 from circuitsyn.devices.laws import LONE_CELL, PARAMETERS, STATES, VOLTAGES, Array, Symbols
+from circuitsyn.devices.sketches import Sketch
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.records import Record
 
@@ -106,6 +107,8 @@ class Device(Record):
     states: ClassVar[tuple[State, ...]]
     shared_state: ClassVar[str | None] = None
     usually_spread: ClassVar[tuple[str, ...]] = ()  # parameters that `validate` varies from cell to cell
+    # The parameters that a fit frees for "read" and for each operation, unless --free names others.
+    usually_fitted: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     presets: ClassVar[Mapping[str, Preset]] = {"default": Preset("The declared defaults.")}
 
     read_voltage: float = parameter(0.1, "V", "bias at which the conductance is defined")
@@ -160,6 +163,10 @@ class Device(Record):
     def closed_forms(self) -> Sequence[ClosedForm]:
         """Exact results, which check the laws that both engines share."""
         return ()
+
+    def guess(self, sketch: Sketch) -> dict[str, float]:
+        """Parameter values with which the cell is roughly as sketched. A fit starts from them."""
+        return {}
 
     def state_range(self) -> tuple[float, float]:
         """Values of the first state between which `state_for` looks for a conductance."""

@@ -27,7 +27,10 @@ class Entry(Record):
 
 
 class Card(Record):
-    """`population` is the spread over devices, `uncertainty` that of the fit; `source` says what made it."""
+    """`population` is the spread over devices, `uncertainty` that of the fit; `source` says what made it.
+
+    `cycle_spread` and `read_noise` are as a `Crossbar` takes them, where a fit has measured them.
+    """
 
     format: Literal["circuitsyn-card"] = "circuitsyn-card"
     version: Literal[1] = 1
@@ -35,6 +38,8 @@ class Card(Record):
     parameters: dict[str, Entry]
     population: Population | None = None
     uncertainty: Population | None = None
+    cycle_spread: Number | None = Field(default=None, ge=0, le=3)
+    read_noise: Number | None = Field(default=None, ge=0, le=1)
     source: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -88,6 +93,11 @@ class Card(Record):
 
     def to_device(self) -> Device:
         return device_class(self.device)(**{name: entry.value for name, entry in self.parameters.items()})
+
+    def imperfections(self) -> dict[str, Any]:
+        """What was measured of `spread`, `cycle_spread` and `read_noise`, as keywords for an array."""
+        found = {"spread": self.population, "cycle_spread": self.cycle_spread, "read_noise": self.read_noise}
+        return {name: value for name, value in found.items() if value is not None}
 
     def to_json(self) -> str:
         return json.dumps(self.model_dump(mode="json", exclude_none=True), indent=2, allow_nan=False) + "\n"

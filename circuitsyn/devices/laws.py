@@ -84,3 +84,9 @@ def square_law(vov: Expr, vds: Expr, k: Expr) -> Expr:
     """Drain current of a long-channel MOSFET above threshold, for vds >= 0."""
     pinched = sympy.Min(vds, sympy.Max(vov, 0))
     return k * (vov - pinched / 2) * pinched
+
+
+@law
+def room_left(distance: Expr, span: Expr) -> Expr:
+    """1, until the state is within 0.1 % of its range from a bound."""
+    return sympy.Min(1000 * distance / span, 1)

@@ -1,19 +1,30 @@
 """Devices by name: ours, and those that installed packages offer through an entry point."""
 
+from functools import cache
 from importlib.metadata import entry_points
 
 from circuitsyn.devices.base import Device
+from circuitsyn.devices.filament import Filament
 from circuitsyn.devices.fn_junction import FNJunction
 from circuitsyn.devices.fn_synapse import FNSynapse
+from circuitsyn.devices.memristor import Memristor
 from circuitsyn.devices.resistor import Resistor
 from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.devices.vteam import VTEAM
 from circuitsyn.devices.yflash import YFlash
 from circuitsyn.errors import InputError, unknown
 
 ENTRY_POINT_GROUP = "circuitsyn.devices"
 BUILT_IN: dict[str, type[Device]] = {
-    kind.name: kind for kind in (FNJunction, FNSynapse, YFlash, ThermalReRAM, Resistor)
+    kind.name: kind
+    for kind in (FNJunction, FNSynapse, YFlash, ThermalReRAM, Resistor, Memristor, VTEAM, Filament)
 }
+
+
+@cache
+def _taken_by_users() -> set[str]:
+    """Users' own devices keep names that they could choose before ours had them."""
+    return entry_points(group=ENTRY_POINT_GROUP).names & {Memristor.name, VTEAM.name, Filament.name}
 
 
 def device_names() -> list[str]:
@@ -21,7 +32,7 @@ def device_names() -> list[str]:
 
 
 def device_class(name: str) -> type[Device]:
-    if name in BUILT_IN:
+    if name in BUILT_IN and name not in _taken_by_users():
         return BUILT_IN[name]
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         try:

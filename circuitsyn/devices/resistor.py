@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from circuitsyn.devices.base import Device, Preset, State, Values, parameter
 from circuitsyn.devices.elements import Branch, Circuit, Model, Resistance
 from circuitsyn.devices.laws import Array, Symbols
+from circuitsyn.devices.sketches import Sketch
 
 
 class Resistor(Device):
@@ -35,6 +36,9 @@ class Resistor(Device):
 
     def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:
         return {"conductance": np.asarray(conductance, dtype=float)}
+
+    def guess(self, sketch: Sketch) -> dict[str, float]:
+        return {"g_min": sketch.low if sketch.low < 0.9 * sketch.high else 0.0, "g_max": sketch.high}
 
     def conductance_range(self) -> tuple[float, float]:
         return 0.0, 1e3

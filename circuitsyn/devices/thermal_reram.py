@@ -31,6 +31,7 @@ from circuitsyn.devices.laws import (
     Expr,
     Symbols,
     law,
+    room_left,
     square_law,
 )
 from circuitsyn.devices.program import Program
@@ -51,12 +52,6 @@ def pulse_strength(volts: Expr, reference: Expr, steepness: Expr) -> Expr:
     """Speed of switching over that at the reference amplitude."""
     grown = sympy.exp(sympy.Max(volts, 0) / steepness) - 1
     return grown / (sympy.exp(reference / steepness) - 1)
-
-
-@law
-def room_left(distance: Expr, span: Expr) -> Expr:
-    """1, until the conductance is within 0.1 % of its range from a bound."""
-    return sympy.Min(1000 * distance / span, 1)
 
 
 @law

@@ -1,12 +1,13 @@
 """Fitting chosen parameters of any device through its own laws."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import PARAMETERS, Array, Expr
+from circuitsyn.devices.sketches import Sketch
 from circuitsyn.errors import CircuitsynError, InputError
 from circuitsyn.fitting.estimates import Estimate
 from circuitsyn.fitting.job import Job
@@ -21,6 +22,21 @@ class Settings(Record):
     free: str | tuple[str, ...] = ()
 
 
+def guessed(job: Job, sketch: Sketch) -> Job:
+    """With the device's own guess for each parameter that neither the user nor a fit has set."""
+    entries = job.base.parameters
+    guess = job.base.to_device().guess(sketch)
+    values = {
+        name: float(value) for name, value in guess.items() if entries[name].origin not in ("given", "fitted")
+    }
+    # What a device takes from the range alone is measured. The rest merely serves until it is fitted.
+    measured = job.base.to_device().guess(Sketch(sketch.low, sketch.high)).keys()
+    card = job.base.with_values(values, "illustrative")
+    return replace(
+        job, base=card.with_values({name: values[name] for name in measured & values.keys()}, "fitted")
+    )
+
+
 @dataclass(frozen=True)
 class Free:
     """The solver sees numbers of order 1: ln(value/start) for a positive parameter, else value/|start|."""
@@ -29,8 +45,11 @@ class Free:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, job: Job, laws: Iterable[Expr]) -> "Free":
-        """The parameters that the user frees, or else those in `laws` whose origin is "fitted"."""
+    def of(cls, job: Job, laws: Iterable[Expr], uses: Iterable[str], may_be_none: bool = False) -> "Free":
+        """The parameters that the user frees, or else those that the device names for these `uses`.
+
+        If it names none, they are those in `laws` whose origin is "fitted".
+        """
         device, asked = job.base.to_device(), job.settings.free
         used = set().union(*(law.free_symbols for law in laws))
         names = asked.replace(",", " ").split() if isinstance(asked, str) else list(asked)
@@ -39,14 +58,17 @@ class Free:
             if name in job.given:
                 raise InputError(f"{name} is both set and free. Choose one.")
         declared = device.preset_values()
-        names = names or [
-            name
-            for name, entry in job.base.parameters.items()
-            if "fitted" in (entry.origin, declared[name][1])
-            and PARAMETERS[name] in used
-            and name not in job.given
-        ]
-        if not names:
+        if device.usually_fitted:
+            usual = [name for use in uses for name in device.usually_fitted.get(use, ())]
+        else:
+            entries = job.base.parameters
+            usual = [
+                n
+                for n in entries
+                if "fitted" in (entries[n].origin, declared[n][1]) and PARAMETERS[n] in used
+            ]
+        names = names or [name for name in usual if name not in job.given]
+        if not names and not may_be_none:
             choices = ", ".join(name for name, _ in device if PARAMETERS[name] in used) or "none"
             raise InputError(
                 f"name the parameters to fit with --free. Those that bear on this fit: {choices}."
@@ -102,9 +124,10 @@ class Free:
 
         def matters(name: str) -> bool:
             moved = (residual({**start, name: start[name] + step}) for step in (0.01, -0.5))
-            return any(not np.array_equal(misses, at_start) for misses in moved)
+            return any(not np.allclose(misses, at_start, rtol=0, atol=1e-9) for misses in moved)
 
-        if not (names := tuple(filter(matters, self.names))):
+        names = tuple(filter(matters, self.names))
+        if self.names and not names:
             raise InputError(
                 f"these data do not depend on {', '.join(self.names)}. Choose others with --free."
             )

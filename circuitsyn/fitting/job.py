@@ -1,12 +1,13 @@
 """What a kind of fit is, and what it is given."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any, Literal
 
 import numpy as np
 
+from circuitsyn.devices.base import Origin
 from circuitsyn.devices.cards import Card
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.population import Population
@@ -28,6 +29,7 @@ class Job:
     range: tuple[float, float] | None = None
     robust: bool = True
     reference: Sequence[Curve] = ()
+    measurement: str = "unknown"
 
     def error(self, message: str) -> InputError:
         sources = list(dict.fromkeys(curve.source for curve in self.curves))
@@ -47,11 +49,28 @@ class Job:
         fitted: Mapping[str, Estimate],
         adapted: Mapping[str, float] | None = None,
         population: Population | None = None,
+        origins: Mapping[str, Origin] | None = None,
     ) -> Card:
-        """The base with `fitted` parameters, and those `adapted` to the data unless the user set them."""
-        values = {name: float(value) for name, value in (adapted or {}).items() if name not in self.given}
+        """The base with `fitted` parameters, and those `adapted` to the data unless the user set them.
+
+        An adapted value counts as fitted, unless it is the base's own or `origins` says otherwise.
+        """
+        card, origins = self.base, origins or {}
+        values = {
+            name: float(value)
+            for name, value in (adapted or {}).items()
+            if name not in self.given
+            and (value != card.parameters[name].value or origins.get(name) == "given")
+        }
         values |= {name: estimate.value for name, estimate in fitted.items()}
-        card = self.base.with_values(values, "fitted", {name: e.stderr for name, e in fitted.items()})
+        card = card.with_values(values, "fitted", {name: e.stderr for name, e in fitted.items()})
+        for origin in set(origins.values()):
+            own = {
+                name: value
+                for name, value in values.items()
+                if origins.get(name) == origin and name not in fitted
+            }
+            card = card.with_values(own, origin)
         return card.replace(
             uncertainty=merged(card.uncertainty, joint_errors(fitted) if fitted else None, values),
             population=merged(card.population, population, values),
@@ -67,7 +86,8 @@ class Kind:
     """`base` is DEVICE:PRESET. `--set` takes `settings` and the device's parameters, except `fitted`.
 
     `population` says when it gives one: with `--each`, always, or never. A kind without a `base` fits
-    any device, and reads its files as the kind `curves_of` does.
+    any device, and reads its files as the kind `curves_of` does. `takes` are the measurements that it
+    fits, by default any. Without an `equation`, the report prints the laws of the card's device.
     """
 
     name: str
@@ -78,11 +98,29 @@ class Kind:
     takes_reference: bool = False
     population: Literal["each", "always", "never"] = "each"
     curves_of: str | None = None
+    takes: tuple[str, ...] = ()
+    equation: tuple[str, ...] = ()
+    usual_base: str | None = None
 
 
 def earlier_fits(card: Card) -> list[Mapping[str, Any]]:
     records = card.source.get("fits")
     return [record for record in records if isinstance(record, dict)] if isinstance(records, list) else []
+
+
+def assumed_in(card: Card, names: Iterable[str]) -> dict[str, float | str]:
+    """Those of these parameters that came neither from the user, the file nor a fit."""
+    entries = {name: card.parameters[name] for name in names if name in card.parameters}
+    return {name: entry.value for name, entry in entries.items() if entry.origin not in ("given", "fitted")}
+
+
+def assumption_warnings(card: Card, assumed: Mapping[str, float | str]) -> list[str]:
+    values = [
+        f"{name} = {assumed[name]:.4g} {card.parameters[name].unit}"
+        for name in assumed
+        if name in card.parameters
+    ]
+    return [f"Assumed {', '.join(values)}. If yours differ, give them with --set."] if values else []
 
 
 def exclude(reasons: np.ndarray, where: np.ndarray, why: str) -> None:
@@ -97,10 +135,11 @@ def numbered(name: str, index: int) -> str:
 
 def labels(curves: Sequence[Curve]) -> list[str]:
     """Short names that tell curves apart: the constants in which they differ, or else their places."""
-    columns: dict[tuple[object, ...], str] = {}
+    keys, seen = list[str](), list[tuple[object, ...]]([()] * len(curves))
     for key in curves[0].constants:
-        columns.setdefault(tuple(curve.constants.get(key) for curve in curves), key)
-    keys = [key for column, key in columns.items() if len(set(column)) > 1][:3]
+        finer = [(*own, curve.constants.get(key)) for own, curve in zip(seen, curves, strict=True)]
+        if len(keys) < 3 and len(set(finer)) > len(set(seen)):
+            keys, seen = [*keys, key], finer
     several_files = len({curve.source for curve in curves}) > 1
     several_names = len({curve.name for curve in curves}) > 1
     names = []

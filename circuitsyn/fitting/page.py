@@ -1,6 +1,7 @@
 """A fit's outputs: the card, the plot, and a report with the fitted subcircuit run in ngspice."""
 
 import math
+import re
 import warnings
 from pathlib import Path
 
@@ -8,10 +9,11 @@ import numpy as np
 
 from circuitsyn import __version__
 from circuitsyn.errors import CircuitsynError
-from circuitsyn.files import PathLike
+from circuitsyn.files import PathLike, write_text
 from circuitsyn.fitting.estimates import Estimate
 from circuitsyn.fitting.plots import fit_figure
 from circuitsyn.fitting.result import Fit, Panel, Replay
+from circuitsyn.measurements.recognition import MEASUREMENTS
 from circuitsyn.plotting import figures
 from circuitsyn.plotting.html import Page
 
@@ -35,6 +37,10 @@ def write_outputs(fit: Fit, folder: PathLike, overlay: bool = True) -> dict[str,
     """A failure of the overlay is added to the fit's warnings."""
     folder = Path(folder)
     written = {"card": fit.card.save(folder / "card.json")}
+    if fit.cycles:
+        rows = zip(*(values.tolist() for values in fit.cycles.values()), strict=True)
+        lines = [",".join("" if math.isnan(value) else f"{value:.9g}" for value in row) for row in rows]
+        written["cycles"] = write_text(folder / "cycles.csv", "\n".join([",".join(fit.cycles), *lines, ""]))
     replays: dict[Panel, list[Replay]] = {}
     missing = None if overlay else "It was not run."
     try:
@@ -55,13 +61,31 @@ def write_outputs(fit: Fit, folder: PathLike, overlay: bool = True) -> dict[str,
 def _page(fit: Fit, plot: Path, replays: dict[Panel, list[Replay]], missing: str | None) -> Page:
     names = [file["name"] for file in fit.files] or ["arrays"]
     page = Page(f"{fit.kind} fit of {names[0]}" + f" and {len(names) - 1} more" * (len(names) > 1))
+    if fit.measurement in MEASUREMENTS.keys() - {"unknown"}:
+        page.paragraph(f"The data are {MEASUREMENTS[fit.measurement]}, and the card is a {fit.card.device}.")
+    if "replay_error" in fit.metrics:
+        miss = f"{fit.metrics['replay_error']:.2%} of the measured range, rms"
+        page.paragraph(
+            f"Run through the same measurement on the fast engine, the card misses the data by {miss}."
+        )
     page.table(PARAMETER_HEADER, parameter_rows(fit))
     if shown := [warning for warning in fit.warnings if warning != missing]:
         page.heading("Warnings")
         for warning in shown:
             page.warning(warning)
 
-    page.heading("Data, fit and residuals")
+    page.heading("The fitted equation")
+    page.code("\n".join(fit.equation))
+    words = set(re.findall(r"\w+", " ".join(fit.equation)))
+    entries = {
+        n: e for n, e in fit.card.parameters.items() if {n, n.partition("_")[2], n.partition("_")[0]} & words
+    }
+    page.table(
+        ("in the card", "value", "unit", "origin"),
+        [(n, f"{e.value:.6g}", e.unit, e.origin) for n, e in entries.items()],
+    )
+
+    page.heading("Data, fit and replay")
     page.image(plot, "Grey points were left out of the fit." if fit.excluded else "Every point was used.")
     used = sum(int(series.used.sum()) for panel in fit.panels for series in panel.series)
     page.table(
@@ -95,9 +119,18 @@ def _page(fit: Fit, plot: Path, replays: dict[Panel, list[Replay]], missing: str
         )
     page.heading("Conditions")
     page.table(
-        ("name", "value (SI)"),
-        [(k, f"{v:.6g}" if isinstance(v, float) else v) for k, v in fit.conditions.items()],
+        ("name", "value (SI)", ""),
+        [
+            (
+                k,
+                f"{v:.6g}" if isinstance(v, float) else v,
+                "assumed: not stated by you or the file" * (k in fit.assumed),
+            )
+            for k, v in (fit.conditions | fit.assumed).items()
+        ],
     )
+    if fit.unused_columns:
+        page.paragraph(f"Columns not used: {', '.join(fit.unused_columns)}.")
     page.heading("Source")
     if fit.files:
         page.table(

@@ -1,4 +1,4 @@
-"""The picture of a fit: data, fitted curve and the ngspice run above, residuals below."""
+"""The picture of a fit: data, fitted curve and the card on both engines above, residuals below."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,13 +8,14 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from circuitsyn.fitting.result import Fit, Panel, Replay, Series
+from circuitsyn.fitting.result import OUTLIER, Fit, Panel, Replay, Series
+from circuitsyn.measurements.shapes import branches
 from circuitsyn.plotting.figures import plain
 
 MOST_POINTS = 3000  # of one curve; a denser one is thinned
 MOST_CURVES = 100
 MOST_NAMED = 8
-GREY = "0.68"
+GREY, REPLAY = "0.6", "crimson"
 EXCLUDED_MARKERS = "xv^s+D1*"
 
 
@@ -24,9 +25,13 @@ def fit_figure(fit: Fit, replays: Mapping[Panel, Sequence[Replay]] | None = None
     figure = Figure(figsize=(7 if columns == 1 else 11, 5.8 * rows), dpi=120, layout="constrained")
     areas = figure.subfigures(rows, columns, squeeze=False).flat
     for panel, area in zip(fit.panels, areas, strict=False):
-        main, below = area.subplots(2, sharex=True, height_ratios=(3, 1))
+        if panel.residual_label:
+            main, below = area.subplots(2, sharex=True, height_ratios=(3, 1))
+        else:
+            main, below = area.subplots(), None
         handles = _draw(panel, main, below, (replays or {}).get(panel, ()))
-        area.legend(handles=handles, loc="outside lower center", ncols=3, fontsize=8, frameon=False)
+        across = 2 if max(len(str(handle.get_label())) for handle in handles) > 24 else 3
+        area.legend(handles=handles, loc="outside lower center", ncols=across, fontsize=8, frameon=False)
     return figure
 
 
@@ -34,7 +39,7 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
     series = panel.series[:: -(-len(panel.series) // MOST_CURVES)]
     crowded = len(series) > MOST_NAMED
     size = 1.8 if crowded or sum(len(s.x) for s in series) > 1000 else 4
-    reasons = list(dict.fromkeys(reason for s in series for reason in s.reasons[~s.used]))
+    reasons = list(dict.fromkeys(reason for s in panel.series for reason in s.reasons[~s.used]))
     markers = {reason: EXCLUDED_MARKERS[n % len(EXCLUDED_MARKERS)] for n, reason in enumerate(reasons)}
     colours = (
         colormaps["viridis"](np.linspace(0, 0.9, len(series)))
@@ -47,7 +52,7 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
         "markerfacecolor": "none",
         "markersize": max(size, 3),
     }
-    handles = []
+    handles, width = [], 0.5 if crowded else 1.1
     for number, (curve, colour) in enumerate(zip(series, colours, strict=False)):
         shown = np.arange(len(curve.x)) % -(-len(curve.x) // MOST_POINTS) == 0
         dots: dict[str, Any] = {
@@ -58,15 +63,26 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
             "markeredgewidth": 0,
         }
         main.plot(curve.x[curve.used & shown], curve.y[curve.used & shown], **dots)
-        below.plot(curve.x[curve.used & shown], curve.residual[curve.used & shown], **dots)
-        for reason, marker in markers.items():
-            rows = (curve.reasons == reason) & shown
-            main.plot(curve.x[rows], curve.y[rows], marker=marker, zorder=1, **grey)
-        _draw_fitted(main, curve, shown, colour if len(series) > 1 else "k", 0.5 if crowded else 1.1)
+        if below:
+            below.plot(curve.x[curve.used & shown], curve.residual[curve.used & shown], **dots)
+        _draw_line(main, curve, curve.fitted, curve.used & shown, colour if len(series) > 1 else "k", width)
         if curve.used.any() and (not crowded or number in (0, len(series) - 1)):
             dots["markersize"] = 4
             handles.append(Line2D([], [], label=_short(curve.label), **dots))
-    handles.append(Line2D([], [], color="k", linewidth=1.1, label="fit"))
+    for reason, marker in markers.items():  # all of them, however the rest is thinned
+        x, y = np.concatenate([np.array([s.x, s.y])[:, s.reasons == reason] for s in panel.series], axis=1)
+        main.plot(x, y, marker=marker, zorder=2.5 if reason == OUTLIER else 1, **grey)
+    if below:
+        handles.append(Line2D([], [], color="k", linewidth=1.1, label="fit"))
+    if panel.log_y:
+        main.set_yscale("log", nonpositive="mask")
+    if replayed := [s for s in series if s.replayed is not None]:
+        limits = main.get_ylim()
+        for curve in replayed[:: -(-len(replayed) // MOST_NAMED)]:
+            assert curve.replayed is not None
+            _draw_line(main, curve, curve.replayed, ~np.isnan(curve.replayed), REPLAY, 1.3, (0, (4, 2)))
+        main.set_ylim(_widened(limits, replayed, main.get_ylim()))
+        handles.append(Line2D([], [], color=REPLAY, linestyle=(0, (4, 2)), label="card, replayed"))
     rings: dict[str, Any] = {
         "color": "crimson",
         "linestyle": "",
@@ -82,25 +98,44 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
     handles += [Line2D([], [], marker=m, label=f"left out: {why}", **grey) for why, m in markers.items()]
 
     main.set(title=panel.title, ylabel=panel.y_label)
-    below.set(xlabel=panel.x_label, ylabel=f"data − fit\n({panel.residual_label})")
-    below.axhline(0, color="k", linewidth=0.6)
-    if panel.log_y:
-        main.set_yscale("log", nonpositive="mask")
+    (below or main).set_xlabel(panel.x_label)
+    if below:
+        below.set_ylabel(f"data − fit\n({panel.residual_label})")
+        below.axhline(0, color="k", linewidth=0.6)
     if panel.log_x:
         main.set_xscale("log", nonpositive="mask")
-    for axes in (main, below):
+    for axes in filter(None, (main, below)):
         axes.grid(alpha=0.25)
     return handles
 
 
-def _draw_fitted(axes: Any, curve: Series, shown: np.ndarray, colour: Any, width: float) -> None:
-    rows = np.flatnonzero(curve.used & shown)
-    rows = rows[np.argsort(curve.x[rows], kind="stable")]
-    fitted = curve.fitted[rows]
+def _widened(
+    limits: tuple[float, float], series: Sequence[Series], whole: tuple[float, float]
+) -> tuple[float, float]:
+    """The replay is shown wherever it is judged, but it may leave the picture where points were left out."""
+    judged = np.concatenate([s.replayed[s.used] for s in series if s.replayed is not None])
+    low, high = np.fmin.reduce(judged, initial=limits[0]), np.fmax.reduce(judged, initial=limits[1])
+    return max(low, whole[0]), min(high, whole[1])
+
+
+def _draw_line(
+    axes: Any,
+    curve: Series,
+    values: np.ndarray,
+    shown: np.ndarray,
+    colour: Any,
+    width: float,
+    dashes: Any = "-",
+) -> None:
+    rows = np.flatnonzero(shown)
+    if (
+        len(rows) > 2 and len(branches(curve.x[rows])) > 2
+    ):  # no sweep out and back, so the order means nothing
+        rows = rows[np.argsort(curve.x[rows], kind="stable")]
     # Where the fit depends on more than x, as in a band of temperatures, a line would zigzag.
-    zigzags = len(rows) > 2 and np.abs(np.diff(fitted)).sum() > 3 * np.ptp(fitted)
-    style = {"linestyle": "", "marker": "_"} if zigzags else {"linewidth": width}
-    axes.plot(curve.x[rows], fitted, color=colour, zorder=3, **style)
+    zigzags = len(rows) > 2 and np.abs(np.diff(values[rows])).sum() > 3 * np.ptp(values[rows])
+    style = {"linestyle": "", "marker": "_"} if zigzags else {"linewidth": width, "linestyle": dashes}
+    axes.plot(curve.x[rows], values[rows], color=colour, zorder=3, **style)
 
 
 def _short(label: str) -> str:

@@ -32,6 +32,8 @@ class Sweep:
     drive: Array
     current: Array
     reasons: np.ndarray
+    curve: object = None
+    """The same for the branches of one sweep."""
 
     @property
     def used(self) -> np.ndarray:
@@ -196,11 +198,23 @@ def _trimmed_by_steps(u: Array, w: Array, low: int, high: int) -> tuple[int, int
 
 
 def sweep_panel(
-    title: str, sweeps: Sequence[Sweep], fitted: Mapping[Sweep, Array], replay: Callable[[str], list[Replay]]
+    title: str,
+    sweeps: Sequence[Sweep],
+    fitted: Mapping[Sweep, Array],
+    replayed: Mapping[Sweep, Array],
+    replay: Callable[[str], list[Replay]],
 ) -> Panel:
-    """All the sweeps, with the current that was `fitted` to those that have a region."""
+    """All the sweeps, with the current that was `fitted` to those that have a region, and the card's."""
     series = [
-        series_of(s.label, s.voltage, np.abs(s.current), s.reasons, fitted.get(s, s.drive * np.nan), log=True)
+        series_of(
+            s.label,
+            s.voltage,
+            np.abs(s.current),
+            s.reasons,
+            fitted.get(s, s.drive * np.nan),
+            True,
+            replayed.get(s),
+        )
         for s in sweeps
     ]
     return Panel(title, "voltage (V)", "|current| (A)", "decades", series, replay, log_y=True)

@@ -19,7 +19,10 @@ OUTLIER = "outlier"
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One measured curve. `reasons` says why each point was left out, and is "" where it was used."""
+    """One measured curve. `reasons` says why each point was left out, and is "" where it was used.
+
+    `replayed` is the card's own run through the measurement on the fast engine, and NaN where it has none.
+    """
 
     label: str
     x: Array
@@ -27,6 +30,7 @@ class Series:
     reasons: np.ndarray
     fitted: Array
     residual: Array
+    replayed: Array | None = None
 
     @property
     def used(self) -> np.ndarray:
@@ -44,7 +48,10 @@ class Replay:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """`replay` takes an engine's name. `replay_label` says which cell it runs."""
+    """`replay` takes an engine's name. `replay_label` says which cell it runs.
+
+    In a `population` the card is one typical cell among the series. `monotonic` series can only rise or fall.
+    """
 
     title: str
     x_label: str
@@ -55,11 +62,19 @@ class Panel:
     replay_label: str = "fitted cell"
     log_x: bool = False
     log_y: bool = False
+    population: bool = False
+    monotonic: bool = False
+    floor: float = 0.0
+    """Under this, a logarithmic scale turns linear, as the fit's own does."""
 
 
 @dataclass(eq=False, repr=False)
 class Fit:
-    """`undetermined` says why each parameter without a number has none. `conditions` were taken as known."""
+    """`undetermined` says why each parameter without a number has none. `conditions` were taken as known.
+
+    `assumed` are the conditions that neither the file nor the user stated. `advice` is what to try if the
+    card misses the data. `cycles` has a value for each cycle, by quantity, where the data are cycles.
+    """
 
     card: Card
     parameters: dict[str, Estimate]
@@ -71,11 +86,17 @@ class Fit:
     conditions: dict[str, float | str] = field(default_factory=dict)
     kind: str = ""
     files: list[dict[str, str]] = field(default_factory=list)
+    measurement: str = ""
+    equation: Sequence[str] = ()
+    assumed: dict[str, float | str] = field(default_factory=dict)
+    unused_columns: Sequence[str] = ()
+    advice: str = "Check the units, --x, --y and the conditions."
+    cycles: dict[str, Array] = field(default_factory=dict)
 
     @property
     def lmfit(self) -> Any:
         """lmfit's MinimizerResult: the first of `lmfit_results`, where traces are fitted one by one."""
-        return next(iter(self.lmfit_results.values()))
+        return next(iter(self.lmfit_results.values()), None)
 
     @property
     def excluded(self) -> dict[str, int]:
@@ -99,6 +120,14 @@ class Fit:
             "conditions": self.conditions,
             "excluded": self.excluded,
             "files": self.files,
+            "measurement": self.measurement,
+            "equation": list(self.equation),
+            "assumed": self.assumed,
+            "unused_columns": list(self.unused_columns),
+            "cycles": {
+                name: [None if np.isnan(value) else value for value in values.tolist()]
+                for name, values in self.cycles.items()
+            },
         }
 
     def save(self, folder: PathLike, overlay: bool = True) -> dict[str, Path]:
@@ -113,11 +142,17 @@ class Fit:
 
 
 def series_of(
-    label: str, x: Array, y: Array, reasons: np.ndarray, fitted: Array, log: bool = False
+    label: str,
+    x: Array,
+    y: Array,
+    reasons: np.ndarray,
+    fitted: Array,
+    log: bool = False,
+    replayed: Array | None = None,
 ) -> Series:
     """A series whose residual is data minus fit, in decades if `log`."""
     with np.errstate(all="ignore"):
-        return Series(label, x, y, reasons, fitted, np.log10(y / fitted) if log else y - fitted)
+        return Series(label, x, y, reasons, fitted, np.log10(y / fitted) if log else y - fitted, replayed)
 
 
 def mark_outliers(reasons: Sequence[np.ndarray], outliers: np.ndarray) -> None:

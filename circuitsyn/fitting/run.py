@@ -3,7 +3,8 @@
 import hashlib
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +13,25 @@ from circuitsyn.devices.cards import Card, find_card
 from circuitsyn.devices.registry import device_names
 from circuitsyn.errors import InputError, SimulationError, located, unknown
 from circuitsyn.files import PathLike
+from circuitsyn.fitting import choice
 from circuitsyn.fitting.each import fit_each
+from circuitsyn.fitting.equation import laws_of
 from circuitsyn.fitting.job import Job, Kind, earlier_fits
 from circuitsyn.fitting.kinds import KINDS
 from circuitsyn.fitting.result import Fit
-from circuitsyn.measurements import Curve, ReadOptions, find_curves, read_tables, table_from
+from circuitsyn.fitting.verdict import judge
+from circuitsyn.measurements import Curve, ReadOptions, Table, find_curves, read_tables, table_from
+from circuitsyn.measurements.curves import curves_in
+from circuitsyn.measurements.parts import Part, parts_of
+from circuitsyn.measurements.roles import counts, is_named
 
 LOSSES = ("robust", "linear")
+MOST_UNUSED = 20
 
 
 def fit(
-    kind: str,
-    data: Any,
+    kind: Any = None,
+    data: Any = None,
     *,
     x: str | int | None = None,
     y: str | int | None = None,
@@ -36,51 +44,143 @@ def fit(
     read_voltage: float | None = None,
     options: ReadOptions | None = None,
     settings: Mapping[str, Any] | None = None,
+    measurement: str | None = None,
     **named: Any,
 ) -> Fit:
     """Fit `data`: a path, a dict of arrays, a DataFrame, or a list of those.
 
-    `range` limits the swept quantity. `base` is a card, its path or DEVICE:PRESET, which supplies what this
-    fit does not. `each` fits devices one by one and gives their population. `settings`, or further keywords,
-    are what `--set` takes: `m=1.5`, `polarity="reset"`, or a parameter of the device.
+    Without a `kind`, as in `fit("run.csv")`, it follows from what the data measured; `measurement` says what
+    that is where they do not. `range` limits the swept quantity. `base` is a card, its path or DEVICE:PRESET,
+    which supplies what this fit does not. `each` fits devices one by one and gives their population.
+    `settings`, or further keywords, are what `--set` takes: `m=1.5`, or a parameter of the device.
     """
-    if kind not in KINDS:
+    if data is None:
+        kind, data = None, kind
+    if data is None or (isinstance(data, str) and data in KINDS and not Path(data).exists()):
+        raise InputError("there is nothing to fit. Give a file, a dict of arrays or a DataFrame.")
+    if kind == "retention":
+        raise InputError("this release cannot fit retention yet. `circuitsyn inspect` shows such a file.")
+    if kind is not None and kind not in KINDS:
         raise unknown("kind of fit", kind, KINDS)
+    if kind is not None and reference is not None:
+        _check_reference(KINDS[kind])
     if loss not in LOSSES:
         raise unknown("loss", loss, LOSSES)
-    chosen = KINDS[kind]
-    if reference is not None and not chosen.takes_reference:
-        raise InputError(f"{kind} has no use for --reference. Leave it out.")
-    values = {**(settings or {}), **named}
-    if read_voltage is not None:
-        values.setdefault("read_voltage", abs(read_voltage))
-    card = _base_card(chosen, base)
-    own, given = _split(chosen, card, values)
-    with located("--set"):
-        card, parsed = card.with_values(given, "given"), chosen.settings(**own)
-    limits = _limits(range)
-
+    card = base if isinstance(base, Card | None) else find_card(os.fspath(base))
     files: list[dict[str, str]] = []
-    choice = {"x": x, "y": y, "where": where, "read_voltage": read_voltage}
-    curves = _read(data, chosen.curves_of or kind, options, choice, files)
-    references = [] if reference is None else _read(reference, kind, options, choice, files, lenient=True)
-    job = Job(curves, card, parsed, frozenset(given), limits, loss == "robust", references)
-    try:
-        result = fit_each(chosen, job) if each else chosen.run(job)
-    except InputError as error:
-        raise (error if str(error).startswith(curves[0].source) else job.error(str(error))) from None
+    found = choice.recognised(parts_of(_tables(data, options, files), x, y, where), measurement)
+    references = [] if reference is None else _tables(reference, options, files)
+    values = {**(settings or {}), **named}
+    selection = {"x": x, "y": y, "where": where}
+    request = _Request(found, references, selection, read_voltage, values, _limits(range), loss, each, files)
+    if kind is not None:
+        return request.run(KINDS[kind], card)
 
-    numbers = [n for e in result.parameters.values() for n in (e.value, e.stderr, *e.interval)]
-    if not all(map(math.isfinite, [*numbers, *result.metrics.values()])):
-        raise SimulationError(f"the {kind} fit gave a value that is not finite. Narrow it with --range.")
-    result.kind, result.files = kind, files
-    result.conditions = given | result.conditions | {"loss": loss}
-    if limits:
-        result.conditions["range"] = f"{limits[0]:g}:{limits[1]:g}"
-    result.conditions |= {f"where {name}": str(value) for name, value in (where or {}).items()}
-    result.warnings = _warnings(result, [*curves, *references])
-    result.card = _with_record(result, card)
-    return result
+    lead, refusals = choice.leading(found), list[InputError]()
+    for candidate in choice.candidates(lead.measurement, card.device if card else None):
+        try:
+            result = request.run(
+                KINDS[candidate.kind], card or (find_card(candidate.base) if candidate.base else None)
+            )
+        except InputError as error:
+            refusals.append(error)
+            continue
+        if "by shape" in lead.measurement.traits:
+            result.warnings.append(f"No column names a gate or a drain. This was taken for {lead}.")
+        return result
+    if lead.measurement.name == "iv" and not card and "tunnelling:" in str(refusals[0]):
+        raise InputError(
+            f"{lead.place}: this I–V sweep is neither ohmic nor Fowler–Nordheim tunnelling, and does not switch. "
+            + choice.iv_commands(lead.place)
+        )
+    raise refusals[0 if lead.measurement.name == "iv" else -1]
+
+
+@dataclass(frozen=True)
+class _Request:
+    """All that the user gave, but for the kind of fit and its base."""
+
+    found: Sequence[choice.Recognised]
+    references: Sequence[Table]
+    selection: Mapping[str, Any]
+    read_voltage: float | None
+    values: Mapping[str, Any]
+    limits: tuple[float, float] | None
+    loss: str
+    each: bool
+    files: list[dict[str, str]]
+
+    def run(self, kind: Kind, base: Card | None) -> Fit:
+        if self.references:
+            _check_reference(kind)
+        taken, notes = choice.suited(self.found, kind)
+        values = ({} if self.read_voltage is None else {"read_voltage": abs(self.read_voltage)}) | dict(
+            self.values
+        )
+        card = _base_card(kind, base)
+        own, given = _split(kind, card, values)
+        measured = next((m for each in taken if (m := each.measurement.name) in kind.takes), "unknown")
+        curves = self._curves([each.part for each in taken], kind, measured)
+        with located("--set"):
+            card, parsed = card.with_values(given, "given"), kind.settings(**own)
+        references = self._reference_curves(kind.name)
+        job = Job(
+            curves, card, parsed, frozenset(given), self.limits, self.loss == "robust", references, measured
+        )
+        try:
+            result = fit_each(kind, job) if self.each else kind.run(job)
+            first = judge(result)
+        except InputError as error:
+            raise (error if str(error).startswith(curves[0].source) else job.error(str(error))) from None
+        numbers = [n for e in result.parameters.values() for n in (e.value, e.stderr, *e.interval)]
+        if not all(map(math.isfinite, [*numbers, *result.metrics.values()])):
+            raise SimulationError(
+                f"the {kind.name} fit gave a value that is not finite. Narrow it with --range."
+            )
+
+        result.kind, result.files, result.measurement = kind.name, self.files, taken[0].measurement.name
+        result.equation = result.equation or kind.equation or laws_of(result.card.to_device())
+        result.unused_columns = _unused_columns([each.part for each in taken], curves)
+        result.conditions = given | result.conditions | {"loss": self.loss}
+        if self.limits:
+            result.conditions["range"] = f"{self.limits[0]:g}:{self.limits[1]:g}"
+        where = self.selection["where"] or {}
+        result.conditions |= {f"where {name}": str(value) for name, value in where.items()}
+        result.warnings = first + _warnings(result, [*curves, *references]) + notes
+        result.card = _with_record(result, card)
+        return result
+
+    def _curves(self, parts: list[Part], kind: Kind, measured: str) -> list[Curve]:
+        if kind.name == "reram-dg" and measured != "pulse-change" and not any(map(_pairs_columns, parts)):
+            return curves_in(parts, "pulses", self.read_voltage, with_temperature=True)
+        return curves_in(parts, kind.curves_of or kind.name, self.read_voltage)
+
+    def _reference_curves(self, kind: str) -> list[Curve]:
+        """They need not have the columns that the options name."""
+        if not self.references:
+            return []
+        try:
+            return find_curves(self.references, kind, **self.selection)
+        except InputError:
+            return find_curves(self.references, kind)
+
+
+def _check_reference(kind: Kind) -> None:
+    if not kind.takes_reference:
+        raise InputError(f"{kind.name} has no use for --reference. Leave it out.")
+
+
+def _pairs_columns(part: Part) -> bool:
+    """Whether --x and --y name a conductance and its change."""
+    xs, ys = part.given() if part.x is not None and part.y is not None else ([], [])
+    return bool(xs and ys and not (is_named(xs[0], "pulse") or counts(xs[0])))
+
+
+def _unused_columns(parts: Sequence[Part], curves: Sequence[Curve]) -> list[str]:
+    """Those that played no role and part no curves, although they are not constant."""
+    used = {name for curve in curves for name in (*curve.columns.values(), *curve.constants)}
+    columns = (column for part in parts for column in part.table.columns)
+    return list(dict.fromkeys(c.name for c in columns if not {c.name, c.title} & used))[:MOST_UNUSED]
 
 
 def _split(kind: Kind, card: Card, values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
@@ -103,10 +203,11 @@ def _split(kind: Kind, card: Card, values: Mapping[str, Any]) -> tuple[dict[str,
     return own, given
 
 
-def _base_card(kind: Kind, base: Card | PathLike | None) -> Card:
-    if (source := kind.base if base is None else base) is None:
+def _base_card(kind: Kind, base: Card | None) -> Card:
+    usual = kind.base or kind.usual_base
+    if base is None and usual is None:
         raise InputError(f"{kind.name} fits any device. Name one with --base: {', '.join(device_names())}.")
-    card = source if isinstance(source, Card) else find_card(os.fspath(source))
+    card = base or find_card(str(usual))
     if kind.base and card.device != (device := find_card(kind.base).device):
         raise InputError(f"--base is a {card.device}, and {kind.name} fits a {device}. Choose one.")
     # A card may leave parameters at their defaults.
@@ -125,15 +226,7 @@ def _limits(limits: Any) -> tuple[float, float] | None:
     return low, high
 
 
-def _read(
-    data: Any,
-    kind: str,
-    options: ReadOptions | None,
-    choice: dict[str, Any],
-    files: list[dict[str, str]],
-    lenient: bool = False,
-) -> list[Curve]:
-    """The curves in `data`. With `lenient`, they need not have the columns that `choice` names."""
+def _tables(data: Any, options: ReadOptions | None, files: list[dict[str, str]]) -> list[Table]:
     items = data if isinstance(data, list | tuple) else [data]
     tables = []
     for number, item in enumerate(items, 1):
@@ -143,12 +236,7 @@ def _read(
         else:
             name = f"data {number}" if len(items) > 1 else "data"
             tables.append(table_from(item, name=name, units=options.units if options else None))
-    try:
-        return find_curves(tables, kind, **choice)
-    except InputError:
-        if not lenient:
-            raise
-        return find_curves(tables, kind)
+    return tables
 
 
 def _checksum(path: Path) -> str:
@@ -175,6 +263,8 @@ def _with_record(result: Fit, base: Card) -> Card:
         "circuitsyn": __version__,
         "files": result.files,
         "conditions": result.conditions,
+        "assumed": result.assumed,
+        "replay_error": result.metrics.get("replay_error"),
         "parameters": {name: {"value": e.value, "stderr": e.stderr} for name, e in result.parameters.items()},
         "undetermined": list(result.undetermined),
     }

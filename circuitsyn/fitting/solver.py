@@ -1,7 +1,7 @@
 """Least squares with lmfit: outliers found by a robust loss, unequal noise, and propagated errors."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import lmfit
@@ -54,13 +54,21 @@ class Solution:
         value = float(np.exp(centre)) if logarithmic else centre
         return Estimate(value, unit, meaning, np.array(gradient) @ self.root, self.dof, self, logarithmic)
 
+    @property
+    def serial(self) -> float:
+        """The correlation of neighbouring residuals."""
+        weighted = np.asarray(self.lmfit.residual)
+        return min(float(weighted[1:] @ weighted[:-1] / (weighted @ weighted or 1)), 0.99)
+
+    def with_serial_errors(self) -> "Solution":
+        """With errors widened for residuals that go together, as those along a ramp do by its nature."""
+        serial = max(self.serial, 0)
+        return replace(self, root=self.root * np.sqrt((1 + serial) / (1 - serial)))
+
     def misfit_warnings(self) -> list[str]:
         """A warning if neighbouring residuals go together, for the errors assume that they do not."""
-        weighted = np.asarray(self.lmfit.residual)
-        if self.rms < 1e-6:
-            return []
-        serial = min(weighted[1:] @ weighted[:-1] / (weighted @ weighted), 0.99)
-        if serial < max(2.5 / np.sqrt(len(weighted)), 0.3):
+        serial = self.serial
+        if self.rms < 1e-6 or serial < max(2.5 / np.sqrt(len(self.lmfit.residual)), 0.3):
             return []
         return [
             f"The residuals follow a pattern (neighbours correlate by {serial:.2f}), so the model is only "

@@ -12,7 +12,7 @@ from circuitsyn.errors import InputError
 from circuitsyn.measurements import numbers
 from circuitsyn.measurements.names import is_bare_t, quantity_of, split_title
 from circuitsyn.measurements.table import Column, quoted
-from circuitsyn.measurements.units import Unit, parse_unit
+from circuitsyn.measurements.units import Unit, compound_unit, parse_unit
 
 Cells = Sequence[str] | np.ndarray
 """Text without surrounding spaces, or numbers that are already parsed."""
@@ -28,6 +28,7 @@ class Heading:
     quantity: str | None = None
     """Set where the format states it; otherwise it follows from the unit or the name."""
     compliance: float | None = None
+    block: int = 0
 
     @classmethod
     def parse(cls, title: str, unit: str = "", compliance: float | None = None) -> "Heading":
@@ -54,7 +55,15 @@ def read_column(
     """Never raises: a cell that cannot be read becomes the column's `fault`."""
     quantity = heading.quantity or quantity_of(heading.name)
     blank = np.broadcast_to(np.nan, len(cells))
-    column = Column(heading.name, blank, heading.unit, quantity, heading.title, compliance=heading.compliance)
+    column = Column(
+        heading.name,
+        blank,
+        heading.unit,
+        quantity,
+        heading.title,
+        compliance=heading.compliance,
+        block=heading.block,
+    )
     try:
         values = _plain_values(cells, notation)
         if values is None and _is_text(cells, quantity):
@@ -111,6 +120,8 @@ def _elapsed_seconds(cells: Cells) -> np.ndarray | None:
 def _heading_unit(heading: Heading, quantity: str | None) -> Unit | None:
     if not heading.unit:
         return None
+    if compound := compound_unit(heading.unit):
+        return compound
     mend = f'Give the unit with --unit "{heading.name}=UNIT".'
     try:
         unit = _unit_for(heading.name, heading.unit, quantity)
@@ -159,6 +170,12 @@ def _apply_suffixes(
     values, quantity, written = column.values, column.quantity, column.unit
     bare = rows_by_suffix.pop("", [])
     prefixed = False
+    if len(rows_by_suffix) and all(map(compound_unit, rows_by_suffix)) and not bare:
+        for suffix, rows in rows_by_suffix.items():
+            own = unit or compound_unit(suffix)  # --unit may say what the cells stand for
+            assert own
+            values[rows], quantity = own.to_si(values[rows]), own.quantity
+        return replace(column, quantity=quantity, unit=written or suffix)
     for suffix, rows in rows_by_suffix.items():
         try:
             own = numbers.unit_after(suffix, _unit_for(column.name, suffix, quantity))

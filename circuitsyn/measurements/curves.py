@@ -3,23 +3,28 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from circuitsyn.errors import InputError, unknown
+from circuitsyn.measurements import cycling, trains
 from circuitsyn.measurements.names import operation_of, quantity_of, words
-from circuitsyn.measurements.roles import KINDS, Cast, Choice, cast_columns
+from circuitsyn.measurements.numbers import setting_value
+from circuitsyn.measurements.parts import Part, parts_of
+from circuitsyn.measurements.roles import KINDS, Cast, Choice, Chooser, cast_columns, temperature_of
 from circuitsyn.measurements.selection import (
     Where,
     identity_of,
     readback_noise,
-    select,
-    side_by_side,
     sweeps,
     traces_in_rows,
+    unbroken,
 )
 from circuitsyn.measurements.table import Column, Constants, Table
-from circuitsyn.measurements.units import SURELY_KELVIN
+from circuitsyn.measurements.units import ARBITRARY, SURELY_KELVIN
+
+LARGEST_IN_SI = 0.2  # no cell passes as many amperes, or has as many siemens
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,35 +66,48 @@ def find_curves(
     """The curves for a kind of fit. `read_voltage` turns read currents into conductances."""
     if kind not in KINDS:
         raise unknown("kind of fit", kind, KINDS)
-    if not tables:
-        raise InputError("there are no tables to take curves from. Give at least one.")
+    return curves_in(parts_of(tables, x, y, where), kind, read_voltage)
+
+
+def curves_in(
+    parts: Sequence[Part], kind: str, read_voltage: float | None, with_temperature: bool = False
+) -> list[Curve]:
     if read_voltage is not None and not (np.isfinite(read_voltage) and read_voltage):
         raise InputError(f"--read-voltage {read_voltage}: give a finite voltage other than 0.")
-    parts = [part for table in tables for part in _steps(table, x, y)]
     curves: list[Curve] = []
     refusals: list[InputError] = []
-    for table in select(parts, where or {}):
+    for part in parts:
         try:
-            casts = cast_columns(table, kind, *(_in_step(table, tables, choice) for choice in (x, y)))
+            table, casts = _cast(part, kind)
+            if with_temperature:
+                casts = [cast | temperature_of(Chooser(table), cast) for cast in casts]
         except InputError as error:
-            if any(column.fault for column in table.columns):
+            if any(column.fault and column.fault in str(error) for column in part.table.columns):
                 raise
             refusals.append(error)  # a summary sheet, or another test in the same export
             continue
-        for part, cast in _parts(table, casts):
-            curves += _curves(part, kind, cast, len(casts) > 1, read_voltage)
+        for own, cast in _parts(table, casts):
+            curves += _curves(own, kind, cast, len(casts) > 1, read_voltage)
     if not curves:
         raise (
             refusals[0]
             if refusals
             else InputError(
-                f"{tables[0].source}: no row has all the values that {kind} needs. Check --x and --y."
+                f"{parts[0].table.source}: no row has all the values that {kind} needs. Check --x and --y."
             )
         )
     if refusals:
         note = f"Left out {len(refusals)} of the tables. {refusals[0]}"
         curves[0] = replace(curves[0], notes=(*curves[0].notes, note))
     return curves
+
+
+def _cast(part: Part, kind: str) -> tuple[Table, list[Cast]]:
+    if kind == "iv-loop" and (levels := cycling.levels_by_cycle(part)):
+        return levels, [{column.name: column for column in levels.columns if column.name in cycling.ROLES}]
+    if kind == "pulses":
+        part = trains.one_reading_a_row(part)
+    return part.table, cast_columns(part.table, kind, part.x, part.y)
 
 
 def _parts(table: Table, casts: Sequence[Cast]) -> list[tuple[Table, Cast]]:
@@ -102,43 +120,19 @@ def _parts(table: Table, casts: Sequence[Cast]) -> list[tuple[Table, Cast]]:
     return [(replace(table, columns=[*cast.values(), *context]), cast) for cast in casts]
 
 
-def _steps(table: Table, x: Choice, y: Choice) -> list[Table]:
-    """The steps that lie side by side; only the one that --x or --y picks, if they pick one."""
-    steps = side_by_side(table)
-    for column in (
-        table.find(choice)
-        for choice in (x, y)
-        if choice is not None and len(steps) > 1 and not _is_stem(steps, choice)
-    ):
-        if column:
-            steps = [step for step in steps if any(c.values is column.values for c in step.columns)] or [
-                table
-            ]
-    return steps
-
-
-def _is_stem(steps: Sequence[Table], choice: Choice) -> bool:
-    return str(choice).casefold() in (name.casefold() for name in steps[0].names)
-
-
-def _in_step(step: Table, tables: Sequence[Table], choice: Choice) -> Choice:
-    """A column's number counts across the whole sheet, not within one of its steps."""
-    if choice is not None and "step" in step.constants and str(choice).isdecimal():
-        whole = next((t for t in tables if step.name.startswith(f"{t.name}: step ")), None)
-        if whole and (column := whole.find(choice)):
-            return column.name
-    return choice
-
-
 def _curves(
     table: Table, kind: str, cast: Cast, one_of_several: bool, read_voltage: float | None
 ) -> list[Curve]:
     notes = list(table.notes)
-    values = _values(table, cast, read_voltage, notes)
+    if "cycle" in cast:
+        return _cycle_curves(table, cast, read_voltage)
+    values = _values(table, cast, read_voltage, notes, kind == "pulses")
     ordinate = next(cast[role] for role in ("current", "conductance", "voltage", "g0") if role in cast)
     used = [column for role, column in cast.items() if role != "temperature" or "g0" in cast]
     along = None if "g0" in cast else cast.get(KINDS[kind][0]) or cast.get("pulse")
     parts = sweeps(table, used, along)
+    if kind == "pulses":
+        parts = [piece for rows in parts for piece in unbroken(rows)]
     curves = []
     for number, rows in enumerate(parts, 1):
         constants = _constants(table, rows, used, ordinate)
@@ -146,13 +140,19 @@ def _curves(
         if one_of_several:
             constants["column"] = ordinate.name
         own = {role: array[rows] for role, array in values.items()}
-        if "conductance" in own:
+        if own.keys() & {"conductance", "level"}:
             own.setdefault("pulse", np.arange(len(rows), dtype=float))
         complete = np.logical_and.reduce([np.isfinite(array) for array in own.values()])
         if not complete.any():
             continue
         gaps = _gap_note(table, rows, complete, one_of_several or "step" in table.constants)
         own, lines = {role: array[complete] for role, array in own.items()}, table.lines[rows][complete]
+        if (
+            kind == "pulses"
+            and "read_voltage" in cast
+            and (volts := _steady_value(cast["read_voltage"], rows))
+        ):
+            constants["read_voltage"] = volts
         if kind == "reram-dg":
             own, lines = _pulse_changes(own, lines, constants, table)
         elif kind == "yflash-pulses":
@@ -165,7 +165,25 @@ def _curves(
     return curves
 
 
-def _values(table: Table, cast: Cast, read_voltage: float | None, notes: list[str]) -> dict[str, np.ndarray]:
+def _cycle_curves(table: Table, cast: Cast, read_voltage: float | None) -> list[Curve]:
+    """A curve for each quantity of an endurance table, since a cycle may lack some."""
+    curves, cycle = [], cast["cycle"]
+    for role, column in cast.items():
+        if column is not cycle:
+            notes, read = list(table.notes), {"voltage" if role[0] == "v" else "conductance": column}
+            (values,) = _values(table, read, read_voltage, notes).values()
+            known = np.isfinite(values) & np.isfinite(cycle.values)
+            own = {"cycle": cycle.values[known], role: values[known]}
+            notes += _gap_note(table, np.arange(table.rows), known, False)
+            about = (table.constants, table.lines[known], table.line_word, tuple(notes))
+            curves.append(Curve(table.name, table.source, own, {role: column.title}, *about))
+    return curves
+
+
+def _values(
+    table: Table, cast: Cast, read_voltage: float | None, notes: list[str], takes_levels: bool = False
+) -> dict[str, np.ndarray]:
+    """With `takes_levels`, readings on a scale of their own come as the role `level`."""
     values = {role: column.values for role, column in cast.items()}
     reads = values.pop("read_voltage", None)
     if bare := [
@@ -176,12 +194,19 @@ def _values(table: Table, cast: Cast, read_voltage: float | None, notes: list[st
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for role in {"conductance", "g0", "g1"} & set(cast):
             column = cast[role]
-            if not column.quantity and np.fmax.reduce(np.abs(column.values)) >= 1:
+            largest = np.fmax.reduce(np.abs(column.values))
+            too_large = not column.unit and column.quantity != "resistance" and largest >= LARGEST_IN_SI
+            if takes_levels and (too_large or column.quantity == ARBITRARY):
+                values["level"] = values.pop(role)
+                continue
+            if column.quantity == ARBITRARY or (not column.quantity and largest >= 1):
                 mend = "Give its unit with --unit, or choose the columns with --x and --y."
                 raise InputError(f'{table.source}: "{column.name}" is too large to be in siemens. {mend}')
             if column.quantity == "resistance":
                 values[role] = 1 / column.values
             elif column.quantity == "current" or (read_voltage and not column.quantity):
+                if read_voltage is None and reads is None:
+                    reads = stated_read_voltage(table.constants)
                 if read_voltage is None and reads is None:
                     raise InputError(
                         f'{table.source}: "{column.name}" is a current. Give its --read-voltage.'
@@ -203,6 +228,13 @@ def _values(table: Table, cast: Cast, read_voltage: float | None, notes: list[st
         mend = f'Give --unit "{heat.name}=degC" or --unit "{heat.name}=K".'
         raise InputError(f'{table.source}: "{heat.name}" may be in °C or in kelvin. {mend}')
     return values
+
+
+def stated_read_voltage(constants: Constants) -> Any:
+    """The value of a constant such as `Vread = 0.1 V`, or None."""
+    names = ("vread", "readv", "readvoltage", "readbias", "vd", "vds")
+    by_name = {"".join(words(key)): value for key, value in constants.items() if isinstance(value, float)}
+    return next((by_name[name] for name in names if by_name.get(name)), None)
 
 
 def _constants(
@@ -230,11 +262,13 @@ def _constants(
         constants["temperature"] = known[0]
     # In a wide layout the heading says whose trace it is: `dev3_erase`, `cycle 100`.
     for word, number in pairwise(words(ordinate.name)):
-        if word in ("device", "dev", "cell", "cycle") and number.isdecimal():
+        if word in ("device", "dev", "cell", "dut", "cycle") and number.isdecimal():
             constants.setdefault("cycle" if word == "cycle" else "device", float(number))
     stated = operation_of(str(constants.pop("operation", "")))
     if operation := stated or operation_of(ordinate.name) or operation_of(table.name):
         constants["operation"] = operation
+    if isinstance(volts := setting_value(ordinate.title, "voltage"), float) and ordinate.title.endswith("V"):
+        constants["amplitude"] = volts  # a column for each amplitude
     if ordinate.compliance:
         constants["compliance"] = abs(ordinate.compliance)
     return constants

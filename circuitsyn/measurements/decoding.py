@@ -44,7 +44,7 @@ def decode_lines(content: bytes, source: str, encoding: str | None) -> tuple[lis
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(
-            f"{source}: this is neither text nor an Excel workbook. Export it as CSV, or give --encoding."
+            f"{source}: this is neither text nor a format that we know. Export it as CSV, or give --encoding."
         )
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
     text = text.replace("\r", "\n")

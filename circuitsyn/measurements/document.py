@@ -136,6 +136,11 @@ class Document:
     ) -> Table:
         check_size(self.source, len(headings), MAX_COLUMNS, "columns")
         lines = np.asarray(indices, dtype=np.int64) + 1
+        if len(self.options.names) == len(headings):
+            headings = [
+                replace(Heading.parse(title), compliance=old.compliance, block=old.block)
+                for title, old in zip(self.options.names, headings, strict=True)
+            ]
 
         @cache
         def usual_marks() -> set[str]:

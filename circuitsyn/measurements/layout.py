@@ -27,6 +27,9 @@ class Block:
     headings: list[Heading] = field(default_factory=list)
     constants: dict[str, float | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    title_note: str = ""
+    """Shown if the block ends up without a heading."""
+    upper_note: str = ""
 
 
 def filled_width(row: Sequence[str]) -> int:
@@ -78,16 +81,33 @@ def find_blocks(document: Document, delimiter: str, stop: int) -> list[Block]:
         start = _preamble_length(header, rows, bool(blocks), at_end, delimiter) if is_data else len(rows)
         above += indices[:start]
         if start < len(rows):
-            _add_block(document, delimiter, blocks, above, Block(indices[start:], rows[start:]))
+            end = len(rows) - _footer_length(rows[start:])
+            _add_block(document, delimiter, blocks, above, Block(indices[start:end], rows[start:end]))
             check_size(document.source, len(blocks), MAX_TABLES, "tables")
-            above = []
+            above = indices[end:]
     for block in blocks:
         while _SUMMARY.fullmatch(block.rows[-1][0]) and not _SUMMARY.fullmatch(block.rows[0][0]):
             block.rows.pop()
             _note_skipped(document, block, block.indices.pop())
-    if blocks and (footer := [index for index in above if not _COMMENT.match(document.lines[index])]):
-        _note_skipped(document, blocks[-1], footer[0])
+    for index in above[:200] if blocks else ():
+        settings = _settings(document, delimiter, [index])
+        if not (settings or _COMMENT.match(document.lines[index]) or blocks[-1].notes):
+            _note_skipped(document, blocks[-1], index)
+        for block in blocks if len(blocks) < 1000 else ():
+            block.constants = settings | block.constants
     return blocks
+
+
+def _footer_length(rows: list[list[str]]) -> int:
+    """How many of the last rows are lines such as `V_DS =, 0.5` under columns of numbers."""
+    if not _starts_with_value(rows[0]):
+        return 0
+
+    def is_setting(row: list[str]) -> bool:
+        named = bool(re.match(r"[^\W\d]", row[0])) and not _starts_with_value(row)
+        return named and not _SUMMARY.fullmatch(row[0]) and sum(map(is_number, row)) == 1
+
+    return next(count for count, row in enumerate(reversed(rows)) if not is_setting(row))
 
 
 def _note_skipped(document: Document, block: Block, index: int) -> None:
@@ -145,6 +165,11 @@ def _names_a_quantity(title: str) -> bool:
     return bool(unit or quantity_of(name))
 
 
+def _names_a_column(title: str) -> bool:
+    counter = re.search(r"pulse|cycle|index|point|^n$|^#$", title, re.IGNORECASE)
+    return "=" not in title and (bool(counter) or _names_a_quantity(title) or is_unit(title.strip("()[]")))
+
+
 def _add_block(
     document: Document, delimiter: str, blocks: list[Block], above: list[int], block: Block
 ) -> None:
@@ -198,6 +223,7 @@ def _header(
     names = rows[index]
     if _is_remark(document, index, names, usual_width):
         _check_title(document, delimiter, index, names, block)
+        _note_title(document, index, block)
         return [], above
     if len(names) == 2 and is_number(names[1]) and not _names_a_quantity(names[0]):
         return [], above
@@ -206,19 +232,37 @@ def _header(
         names = ["" if is_unit(cell) else next(remaining) for cell in block.rows[0]]
     if delimiter == " " and len(names) != usual_width:
         if (
-            any(map(_names_a_quantity, names))
+            not document.options.names
+            and any(map(_names_a_quantity, names))
             and len(names) <= 3 * width
             and not _SETTING.search(" ".join(names))
         ):
             mend = "Put quotation marks around names that hold spaces, or start a title with #."
             raise document.error(index, f"{len(names)} names stand above {usual_width} columns. {mend}")
+        _note_title(document, index, block)
         return [], above
+    if titles and len(upper := rows.get(titles[-1], [])) == len(names) > 2 and all(upper):
+        text = quoted(document.lines[titles[-1]].strip())
+        mend = "If it tells the columns apart, choose among them with --y, or give --names."
+        block.upper_note = str(document.error(titles[-1], f"left out {text}, above the heading. {mend}"))
     # A spreadsheet's unnamed last column is still a column.
     spare = min(width, len(document.split(index, delimiter))) - len(names)
     pairs = zip_longest(names + [""] * spare, units[: len(names)], fillvalue="")
     return [
         Heading.parse(name, "" if unit in ("-", "1", "#") else unit) for name, unit in pairs
     ], titles + remarks
+
+
+def _note_title(document: Document, index: int, block: Block) -> None:
+    """Say so if the line above a block without a heading may have been meant as one."""
+    line = document.lines[index].strip()
+    if not (document.options.names or _SETTING.search(line[:400])) and re.search(
+        r"[^\W\d].*[\s,;|]", line[:400]
+    ):
+        mend = "If it names the columns, give them with --names."
+        block.title_note = str(
+            document.error(index, f"took {quoted(line)} as a title, not a heading. {mend}")
+        )
 
 
 def _is_remark(document: Document, index: int, cells: list[str], width: int) -> bool:
@@ -270,6 +314,12 @@ def _header_cells(document: Document, delimiter: str, index: int, width: int) ->
         for pattern in (r"\s+(?![(\[])", r"\s{2,}|\t", r"(?<=[)\]])\s+", r"\s*[,;]\s*"):
             if len(cells) != width and len(other := re.split(pattern, line.strip())) == width:
                 cells = other
+    elif filled_width(cells) == 1 < width:
+        # A heading typed by hand need not be parted as the rows are.
+        for pattern in (r"\s*[,;|\t]\s*", r"\s{2,}", r"\s+(?![(\[])", r"(?<=[)\]])\s+"):
+            other = re.split(pattern, cells[0])
+            if len(other) == width and sum(map(_names_a_column, other)) > width / 2:
+                return other
     return cells[: filled_width(cells)]
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from circuitsyn.errors import InputError
 from circuitsyn.measurements.decoding import plain_characters
-from circuitsyn.measurements.units import is_unit, parse_unit
+from circuitsyn.measurements.units import compound_unit, is_unit, parse_unit
 
 STEP = re.compile(r"(.*\S)\s?\((\d{1,6})\)")
 """`DrainI(3)`: one of several steps that lie side by side."""
@@ -15,6 +15,8 @@ _BRACKETED = re.compile(r"(.*?)\s?[(\[{]\s?(?:in )?([^()\[\]{}]+?)\s?[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)( in | ?/ ?|, ?|[_ ])([^\s_/,]+)")
 _PREFIXED = "[fpnuµμmk][AVSs]"
 _TERMINALS = "drain|gate|source|bulk|body|sub|anode|cathode|smu[ab]?|meas|read"
+_STATES = "read|set|reset|before|after|on|off|high|low|hrs|lrs"
+_DRIVES = "cell|bias|pulse|write|prog|erase|reset"
 _WORDS = {
     "current": "current|curr|strom|courant",
     "voltage": "voltage|volt|volts|bias|potential|spannung|tension",
@@ -24,10 +26,10 @@ _WORDS = {
     "time": "time|timestamp|seconds|elapsed|zeit|temps",
 }
 _SYMBOLS = {
-    "current": rf"i(d|g|s|b|ds|gs|sd|sr|fg|in|out|tun|fn|cell|{_TERMINALS})?|({_TERMINALS})i",
-    "voltage": rf"v(?!a[lr]|er|ia)[a-z]{{0,3}}|v(cell|bias|{_TERMINALS})|({_TERMINALS})v|u",
-    "conductance": r"(d|delta)?g(prog|program|erase|set|reset|read|init|initial|before|after|final)?",
-    "resistance": r"r(read|set|reset|init|before|after|cell)?",
+    "current": rf"i(d|g|s|b|ds|gs|sd|sr|fg|in|out|tun|fn|cell|{_STATES}|{_TERMINALS})?|({_TERMINALS}|[ab])i",
+    "voltage": rf"v(?!a[lr]|er|ia)[a-z]{{0,3}}|v({_DRIVES}|{_TERMINALS})|({_TERMINALS}|[ab])v|u",
+    "conductance": rf"(d|delta)?g(prog|program|erase|init|initial|final|{_STATES})?",
+    "resistance": rf"r(cell|init|{_STATES})?|[hl]rs",
 }
 _OPERATIONS = {
     "program": "g?prog(ram(ming|med)?)?|pgm",
@@ -84,7 +86,12 @@ def split_title(title: str) -> tuple[str, str]:
         return (f"{name}({step[2]})", unit) if unit else (title, "")
     if found := _BRACKETED.fullmatch(title):
         name, unit = found.groups()
-        if _spells_unit(name, unit) or "/" in unit or (quantity_of(name) and _resembles_unit(unit)):
+        if (
+            _spells_unit(name, unit)
+            or "/" in unit
+            or compound_unit(unit)
+            or (quantity_of(name) and _resembles_unit(unit))
+        ):
             return name or title, unit
     elif (found := _SUFFIXED.fullmatch(title)) and _spells_unit(found[1], found[3]):
         name, joint, unit = found.groups()
@@ -142,6 +149,8 @@ def terminal_of(name: str) -> str:
         "g": r"gate|\b[iv] ?[cft]?gs?\b|leak",
         "b": r"bulk|body|substrate|\b[iv] ?(bs?|sub)\b",
         "s": r"source|\b[iv] ?sr?\b",
+        "anode": r"anode|^a ?[iv]$",
+        "cathode": r"cathode|^b ?[iv]$",
     }.items():
         if re.search(pattern, text):
             return terminal

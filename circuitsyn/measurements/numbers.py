@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from circuitsyn.errors import InputError
-from circuitsyn.measurements.units import Unit, is_unit, parse_unit
+from circuitsyn.measurements.units import Unit, compound_unit, is_unit, parse_unit
 
 _MARKERS = """
     - -- --- — – nan -nan +nan na n/a n.a. null none inf +inf -inf infinity -infinity
@@ -17,7 +17,7 @@ _MARKERS = """
 NO_READING = frozenset(["", *_MARKERS.split()])
 NUMBER = re.compile(
     r"([+-]?(?:\d+(?:[.,'’]\d+| \d{3}(?!\d)){0,6}\.?|[.,]\d+))"
-    r"((?:[eEdD][+-]?\d{1,4})?) ?([^\d\s.,+-]\D{0,11})?",
+    r"((?:[eEdD][+-]?\d{1,4})?) ?([^\d\s.,+-]\D{0,11}(?:(?<=[m^-])[12])?)?",
     re.ASCII,
 )
 """Digits, exponent and unit."""
@@ -38,7 +38,11 @@ def is_number(cell: str) -> bool:
 
 def _is_unit_after_a_number(text: str) -> bool:
     """There, min and yr can only be times. One letter, as in 3d, may still be part of a label."""
-    return is_unit(text) or (len(text) > 1 and parse_unit(text, "time") is not None)
+    return (
+        is_unit(text)
+        or ("/" in text and bool(compound_unit(text)))
+        or (len(text) > 1 and parse_unit(text, "time") is not None)
+    )
 
 
 def unit_after(suffix: str, unit: Unit | None) -> Unit | None:

@@ -1,10 +1,10 @@
 """What a user can say to settle an ambiguous file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from circuitsyn.errors import unknown
+from circuitsyn.errors import InputError, unknown
 
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
@@ -23,8 +23,14 @@ class ReadOptions:
     """The unit of a column, by its name, its number from 1, or a pattern such as `rmp*`."""
     table: str | int | None = None
     """The one table or sheet to keep, by its name or its number from 1."""
+    names: Sequence[str] = ()
+    """A heading for each column, such as `("time (s)", "R")`, for a file that has none or a wrong one."""
 
     def __post_init__(self) -> None:
+        names = self.names.split(",") if isinstance(self.names, str) else self.names or ()
+        object.__setattr__(self, "names", tuple(str(name).strip() for name in names))
+        if not all(self.names):
+            raise InputError('--names has an empty name. Give one for each column, as in "time (s),R".')
         for option, marks in (("decimal", _DECIMALS), ("delimiter", _DELIMITERS)):
             given = getattr(self, option)
             if given is not None and given not in marks.values():

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from circuitsyn.errors import InputError
 from circuitsyn.files import PathLike, read_bytes
+from circuitsyn.measurements.containers import refuse_foreign, unpacked
 from circuitsyn.measurements.decoding import decode_lines
 from circuitsyn.measurements.document import Document
 from circuitsyn.measurements.formats import (
@@ -14,6 +15,7 @@ from circuitsyn.measurements.formats import (
     keithley_4200,
     keithley_buffer,
     lvm,
+    matlab,
     mdm,
     pulse_lines,
     spice_raw,
@@ -30,8 +32,11 @@ _TEXT_FORMATS = (easyexpert, mdm, lvm, keithley_buffer, digitizer, pulse_lines)
 def read_tables(path: PathLike, options: ReadOptions | None = None) -> list[Table]:
     """Every block, sheet or trace of a lab file: at least one table, or an InputError."""
     options = options or ReadOptions()
-    source, content = str(path), read_bytes(path, MAX_BYTES)
-    if workbook.recognises(content):
+    source, content = str(path), unpacked(read_bytes(path, MAX_BYTES), str(path))
+    refuse_foreign(content, source)
+    if matlab.recognises(content):
+        tables = matlab.read(content, source, options)
+    elif workbook.recognises(content):
         tables = _read_workbook(content, source, options)
     elif spice_raw.recognises(content):
         tables = [replace(t, format=spice_raw.NAME) for t in spice_raw.read(content, source, options)]
@@ -44,6 +49,9 @@ def read_tables(path: PathLike, options: ReadOptions | None = None) -> list[Tabl
             f"{source}: found no rows of numbers. Check the file, or give --delimiter or --encoding."
         )
     check_size(source, len(tables), MAX_TABLES, "tables")
+    if options.names and all(len(table.columns) != len(options.names) for table in tables):
+        found = f"{len(options.names)} names, and the file has {len(tables[0].columns)} columns"
+        raise InputError(f"{source}: --names gives {found}. Give one for each column.")
     _check_units_were_used(tables, source, options)
     return tables if options.table is None else _chosen(tables, source, str(options.table))
 

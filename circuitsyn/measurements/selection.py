@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from circuitsyn.measurements.units import parse_unit
 Where = Mapping[str, float | str]
 _IDENTITIES = {
     "device": "(device|dev|cell|dut|sample)(id|name|no|number)?",
-    "cycle": "cycle(s|no|number|index)?",
+    "cycle": "(endurance|switching|numberof|noof)?cycles?(no|num|number|index|count)?",
     "operation": "operation|op|mode|phase|polarity|direction|type|kind",
     "trace": "(trace|curve|run|ramp|sweep|series|state|dataset|label)(id|no|number)?",
 }
@@ -38,26 +39,39 @@ def _folded(label: str) -> str:
 
 
 def side_by_side(table: Table) -> list[Table]:
-    """A table for each step of `DrainI(1), DrainV(1), DrainI(2), ...`; other columns are shared."""
-    steps: dict[int, list[Column]] = {}
-    shared = []
-    for column in table.columns:
-        if step := STEP.fullmatch(column.name):
-            steps.setdefault(int(step[2]), []).append(replace(column, name=step[1], title=column.name))
-        else:
-            shared.append(column)
-    stems = [column.name for columns in steps.values() for column in columns]
-    if len(stems) == len(set(stems)):
-        return [table]
+    """A table for each block between empty columns, or each step of `I(1), V(1), I(2), ...`."""
+    groups = _blocks(table) or _numbered_steps(table)
     return [
         replace(
             table,
             name=f"{table.name}: step {n}",
-            columns=shared + own,
+            columns=[replace(c, name=STEP.sub(r"\1", c.name), title=c.name) for c in columns],
             constants={**table.constants, "step": float(n)},
         )
-        for n, own in steps.items()
-    ]
+        for n, columns in groups.items()
+    ] or [table]
+
+
+def _blocks(table: Table) -> dict[int, list[Column]]:
+    """Blocks stand alone if each opens with the same quantity, against which the rest was measured."""
+    blocks = [list(columns) for _, columns in groupby(table.columns, key=lambda column: column.block)]
+    alike = len({columns[0].quantity for columns in blocks}) == 1
+    distinct = all(len({STEP.sub(r"\1", c.name) for c in columns}) == len(columns) > 1 for columns in blocks)
+    return dict(enumerate(blocks, 1)) if len(blocks) > 1 and alike and distinct else {}
+
+
+def _numbered_steps(table: Table) -> dict[int, list[Column]]:
+    """Columns without a number are shared."""
+    found = [STEP.fullmatch(column.name) for column in table.columns]
+    stems = [step[1] for step in found if step]
+    if len(stems) == len(set(stems)):
+        return {}
+    numbers = [step and int(step[2]) for step in found]
+    return {
+        n: [column for column, own in zip(table.columns, numbers, strict=True) if own in (None, n)]
+        for n in dict.fromkeys(numbers)
+        if n is not None
+    }
 
 
 def select(tables: Sequence[Table], where: Where) -> list[Table]:
@@ -142,11 +156,11 @@ def sweeps(table: Table, used: Sequence[Column], along: Column | None) -> list[n
         order = np.argsort(first[group.ravel()], kind="stable")
         parts = np.split(order, np.flatnonzero(np.diff(group.ravel()[order])) + 1)
     if along is None:
-        return [piece for rows in parts for piece in _unbroken(rows)]
+        return [piece for rows in parts for piece in unbroken(rows)]
     return [piece for rows in parts for piece in _between_restarts(rows, along.values[rows])]
 
 
-def _unbroken(rows: np.ndarray) -> list[np.ndarray]:
+def unbroken(rows: np.ndarray) -> list[np.ndarray]:
     """Part a label that comes back after another one, unless the labels take turns row by row."""
     pieces = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
     return pieces if min(map(len, pieces)) >= 3 else [rows]
@@ -155,7 +169,7 @@ def _unbroken(rows: np.ndarray) -> list[np.ndarray]:
 def _curve_key(column: Column, along: Column | None) -> np.ndarray | None:
     if identity_of(column):
         if column.fault:
-            raise InputError(column.fault)
+            raise InputError(column.fault)  # it says whose each row is, so every fit needs it
         cells = column.values if column.labels is None else column.labels
         filled = ~np.isnan(column.values) if column.labels is None else column.labels != ""
         # A label written once holds until the next, as under merged cells.

@@ -7,9 +7,13 @@ import numpy as np
 
 from circuitsyn.errors import InputError
 from circuitsyn.measurements.curves import find_curves
+from circuitsyn.measurements.parts import parts_of
+from circuitsyn.measurements.recognition import recognise
 from circuitsyn.measurements.roles import KINDS, Choice
 from circuitsyn.measurements.selection import Where, select, side_by_side, stepped_levels
 from circuitsyn.measurements.table import Table
+
+MOST_STEPS = 20
 
 
 def summarise(
@@ -32,7 +36,7 @@ def summarise(
         fits[kind] = {"curves": len(curves), "roles": {role: list(names) for role, names in roles.items()}}
     summary = {
         "format": tables[0].format,
-        "tables": [_describe(table) for table in shown],
+        "tables": [_describe(table) | _measured(table, x, y) for table in shown],
         "fits": fits,
         "warnings": list(dict.fromkeys(note for table in shown for note in table.notes)),
     }
@@ -42,6 +46,13 @@ def summarise(
     elif (x, y, read_voltage) != (None, None, None) and not any(fit["curves"] for fit in fits.values()):
         summary["error"] = f"{tables[0].source}: {fits['fn-iv']['reason']}"
     return summary
+
+
+def _measured(table: Table, x: Choice, y: Choice) -> dict[str, str]:
+    """What the table measured; for steps side by side, what the first known one did."""
+    found = [recognise(part) for part in parts_of([table], x, y)[:MOST_STEPS]]
+    first = next((each for each in found if each.name != "unknown"), found[0])
+    return {"measurement": first.name, "evidence": first.why}
 
 
 def _describe(table: Table) -> dict[str, Any]:

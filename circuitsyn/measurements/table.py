@@ -26,6 +26,8 @@ class Column:
     """Why the column cannot be used, with the place. The table's other columns still can."""
     compliance: float | None = None
     """The instrument's limit on this current, in amperes."""
+    block: int = 0
+    """Counts up at each empty column that parts the table."""
 
     def take(self, rows: np.ndarray) -> "Column":
         labels = None if self.labels is None else self.labels[rows]

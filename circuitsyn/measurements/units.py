@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -18,6 +19,7 @@ SI_SYMBOLS = {
     "temperature": "K",
     "capacitance": "F",
 }
+ARBITRARY = "arbitrary"
 SURELY_KELVIN = 250.0
 """A temperature without a unit that is lower than this may well be in °C."""
 
@@ -39,6 +41,9 @@ _LONG_TIMES = {
     "wk week weeks": 7 * 86400.0,
     "y yr yrs year years": 365.25 * 86400.0,
 }
+_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "nm": 1e-9}
+_PER_SIZE = re.compile(r"([^\s/·*]+?) ?(?:/ ?([cmuμn]?m)(?:\^?(2))?|[ ·*.]([cmuμn]?m)\^?-([12]))")
+_ARBITRARY = re.compile(r"a\.? ?u\.?|arb(\.|itrary)?( ?u(nits?|\.)?)?|norm(\.|ali[sz]ed)?|%", re.IGNORECASE)
 _MULTIPLIER = re.compile(r"[x×*]?\s*(?:1e|10\^|10(?=-))([+-]?\d{1,2})\s*(.+)", re.IGNORECASE)
 
 
@@ -63,6 +68,23 @@ def parse_unit(text: str, expected: str | None = None) -> Unit | None:
         unit = _plain_unit(scaled[2], expected)
         return unit and Unit(unit.quantity, unit.scale * 10.0 ** int(scaled[1]), unit.offset)
     return _plain_unit(text, expected)
+
+
+def compound_unit(text: str) -> Unit | None:
+    """The unit of a column that is a kind of its own: `pA/um` is no current, and `a.u.` no conductance."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    if _ARBITRARY.fullmatch(text):
+        return Unit(ARBITRARY)
+    if found := _PER_SIZE.fullmatch(text):
+        power = int(found[3] or found[5] or 1)
+        with suppress(InputError):
+            if above := Unit("voltage", 1e6) if found[1] == "MV" else _plain_unit(found[1], None):
+                size = _LENGTHS[found[2] or found[4]] ** power
+                return Unit(f"{above.quantity} per {('length', 'area')[power - 1]}", above.scale / size)
+    top, per, below = text.partition("/")
+    if per and is_unit(top) and re.fullmatch(r"[^\W\d]{1,6}(\^?\d)?", below):
+        return Unit(f"{top} per {below}")  # the values stay as written
+    return None
 
 
 def is_unit(text: str) -> bool:

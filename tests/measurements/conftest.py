@@ -1,10 +1,12 @@
 """Synthetic samples of each format: every number here is made up."""
 
+import gzip
 import io
 
 import numpy as np
 import openpyxl
 import pytest
+from scipy.io import savemat
 
 from circuitsyn.measurements import ReadOptions, read_tables
 
@@ -113,6 +115,16 @@ PULSE_LINES = """\
 (A,0,1),tprog=0.0002,Gprog, 1.3e-06, 6.5e-08, 8.5e-10
 """
 
+BLOCKS = """\
+pulse,G (uS),,V,I (pA/um),,cycle,HRS,LRS
+1,1.5,,0.1,2,,1,1e5,1e3
+2,2.5,,0.2,5,,2,2e5,2e3
+3,3.25,,0.3,90,,3,1e5,1e3
+4,3.5,,0.2,60,,4,3e5,2e3
+5,3.75,,0.1,30,,5,1e5,1e3
+Vread =,0.1
+"""
+
 RAW_HEADER = """\
 Title: synthetic
 Date: Thu Jan  1 00:00:00  2026
@@ -137,6 +149,17 @@ def workbook_bytes(sheets):
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()
+
+
+def matlab_bytes(compressed):
+    run = {
+        "V": np.arange(4.0),
+        "I": np.ones((4, 2), "f4"),
+        "die": "A3",
+        "parts": np.array([[1, 2], "x"], object),
+    }
+    savemat(stream := io.BytesIO(), {"n": np.arange(3), "run": run}, do_compression=compressed)
+    return b"MATLAB 5.0".ljust(116) + stream.getvalue()[116:]  # without the date
 
 
 def keithley_workbook():
@@ -174,6 +197,10 @@ def samples():
     return {name: text.encode() for name, text in texts.items()} | {
         "raw-binary": f"{RAW_HEADER}Binary:\n".encode() + RAW_VALUES.astype("<f8").tobytes(),
         "workbook": keithley_workbook(),
+        "gzip": gzip.compress(DELIMITED.encode(), mtime=0),
+        "matlab": matlab_bytes(False),
+        "matlab-packed": matlab_bytes(True),
+        "blocks": BLOCKS.encode(),
     }
 
 

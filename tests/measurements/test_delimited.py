@@ -99,7 +99,7 @@ REFUSED = {
     "V,I (pA rms)\n1,2\n": "not a unit of current",
     "V,I (A) x 1e-9\n1,2\n": "not a unit of current",
     "V,log10(I)\n1,2\n": "no column is known",
-    "V,J (mA/cm2)\n1,2\n": "no column is known",
+    "V,J (mA/cm2)\n1,2\n": "not a unit of current.*size",
     "V,I\n1,2\n2x,3x\n": 'line 3, column "V"',
     "V,I\n1,2\nerror: timeout\n3,4\n": "line 3.*text among the numbers",
     "V,I\n": "no rows of numbers",

@@ -14,6 +14,7 @@ from circuitsyn.measurements.summary import summarise
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 FORMATS = "delimited easyexpert mdm lvm buffer digitizer pulse-lines raw-ascii raw-binary workbook"
+FORMATS += " gzip matlab matlab-packed blocks"
 PIECES = [
     b"",
     b"\n",
@@ -72,3 +73,14 @@ def test_numbers_come_back(read, rows, notation, encoding):
     body = "".join(f"{v:.17e}{delimiter}{i:.17e}\n" for v, i in rows).replace(".", decimal)
     [table] = read(f"V{delimiter}I\n{body}".encode(encoding))
     assert list(zip(table["V"], table["I"], strict=True)) == rows
+
+
+@pytest.mark.parametrize("name", FORMATS.split())
+def test_changed_bytes(read, samples, name):
+    """In place, so that the sizes and offsets of a binary format still hold around the change."""
+    rng = np.random.default_rng(0)
+    for _ in range(300 if name == "matlab" else 40):
+        content = np.frombuffer(samples[name], np.uint8).copy()
+        places = rng.integers(len(content), size=rng.integers(1, 4))
+        content[places] = rng.choice([0, 1, 2, 5, 14, 15, 48, 127, 255], len(places))
+        check(read, content.tobytes())

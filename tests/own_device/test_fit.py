@@ -120,7 +120,6 @@ def test_an_iv_fit_gives_each_curve_its_state_and_sees_past_the_noise_floor(cli,
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "Name one with --base: .*threshold-memristor"),
         ({"base": "resistor"}, "no write operation"),
         ({"base": NAME, "free": "set_sped"}, 'Did you mean "set_speed"'),
         ({"base": NAME, "free": "set_speed", "set_speed": 1}, "both set and free"),
@@ -149,3 +148,14 @@ def test_odd_numbers_give_a_finite_fit_or_a_message(memristor, count):
                 continue
             assert all(np.isfinite([e.value, e.stderr]).all() for e in result.parameters.values())
             assert result.parameters or result.undetermined
+
+
+def test_an_iv_fit_needs_a_device(memristor):
+    with pytest.raises(cs.InputError, match=r"Name one with --base: .*threshold-memristor"):
+        cs.fit("iv", {"V": [1, 2, 3, 4], "I (nA)": [1, 3, 9, 27]})
+
+
+def test_a_prefactor_that_trades_off_with_the_state_does_not_stop_the_fit(root):
+    result = cs.fit("iv", root / "fits/fn-iv.csv", base="fn-junction", free="a,k2", range=(8, 12))
+    assert result.parameters["k2"].value == pytest.approx(180, rel=0.02)
+    assert "a" in result.undetermined

@@ -1,5 +1,6 @@
 """`circuitsyn fit`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,8 @@ from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_tabl
 from circuitsyn.errors import InputError
 
 EXAMPLES = (
+    "circuitsyn fit fits/memristor-pulses.csv",
+    "circuitsyn fit iv-loop fits/memristor-loops.csv --base vteam",
     "circuitsyn fit fn-decay fits/fn-decay.csv",
     "circuitsyn fit fn-iv fits/fn-iv.csv --set capacitance=1e-11",
     "circuitsyn fit yflash-iv fits/yflash-iv.csv --set m=1.6",
@@ -21,15 +24,14 @@ EXAMPLES = (
 
 
 def command(
-    kind: Annotated[
-        str,
+    arguments: Annotated[
+        list[str],
         typer.Argument(
-            metavar="KIND",
-            help="fn-decay, fn-iv, yflash-iv, yflash-pulses, yflash-vth or reram-dg; "
-            "or pulses or iv, for the device in --base.",
+            metavar="[KIND] FILE...",
+            help="Lab files, fitted together. The kind follows from what they measured, unless you name it: "
+            "pulses, iv-loop, iv, fn-decay, fn-iv, yflash-iv, yflash-pulses, yflash-vth or reram-dg.",
         ),
     ],
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Lab files, fitted together.")],
     x: reading.XOption = None,
     y: reading.YOption = None,
     where: reading.WhereOption = None,
@@ -51,7 +53,7 @@ def command(
     ] = None,
     free: Annotated[
         str | None,
-        typer.Option(metavar="A,B", help="pulses, iv: the parameters to fit, if not those marked as fitted."),
+        typer.Option(metavar="A,B", help="pulses, iv: the parameters to fit, if not the usual ones."),
     ] = None,
     reference: Annotated[
         Path | None,
@@ -65,6 +67,12 @@ def command(
     loss: Annotated[
         str, typer.Option(metavar="robust|linear", help="robust leaves outliers out; linear keeps them.")
     ] = "robust",
+    measurement: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="What the files measured, such as pulse-ramp, if they do not show it."
+        ),
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: out/fit-KIND.")] = None,
     overlay: Annotated[bool, typer.Option(help="Run the card in ngspice, over the data.")] = True,
     read_voltage: reading.ReadVoltageOption = None,
@@ -73,12 +81,14 @@ def command(
     decimal: reading.DecimalOption = None,
     delimiter: reading.DelimiterOption = None,
     encoding: reading.EncodingOption = None,
+    names: reading.NamesOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit measurements, and write a device card, a plot and a report."""
     from circuitsyn.fitting import fit
     from circuitsyn.fitting.page import PARAMETER_HEADER, parameter_rows
 
+    kind, files = _kind_and_files(arguments)
     result = fit(
         kind,
         files,
@@ -90,25 +100,41 @@ def command(
         reference=reference,
         loss=loss,
         each=each,
+        measurement=measurement,
         read_voltage=read_voltage,
         options=reading.read_options(
-            table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding
+            table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding, names=names
         ),
         settings=assignments(settings, "--set") | ({"free": free} if free else {}),
     )
-    written = result.save(out or Path("out") / f"fit-{kind}", overlay)
+    written = result.save(out or Path("out") / f"fit-{result.kind}", overlay)
     if as_json:
         print_json(result.as_json() | {"outputs": {name: str(path) for name, path in written.items()}})
         return
+    print(f"{result.kind} fit, for a {result.card.device} card\n")
     print_table(PARAMETER_HEADER, parameter_rows(result))
     print()
     for name, value in result.metrics.items():
         print(f"{name.replace('_', ' ')}: {value:.4g}")
     for why, count in result.excluded.items():
         print(f"left out, {why}: {count}")
+    if result.unused_columns:
+        print(f"columns not used: {', '.join(result.unused_columns)}")
     for warning in result.warnings:
         typer.echo(f"warning: {warning}", err=True)
     print(f"wrote {', '.join(map(str, written.values()))}")
+
+
+def _kind_and_files(arguments: list[str]) -> tuple[str | None, list[Path]]:
+    from circuitsyn.fitting import KINDS
+
+    first, *others = arguments
+    if first in KINDS and not others and not Path(first).is_file():
+        raise InputError(f"fit {first} needs a file. Name it after the kind.")
+    is_word = re.fullmatch(r"[A-Za-z][\w-]*", first) and not Path(first).exists()
+    if others and (first in KINDS or is_word):
+        return first, [Path(name) for name in others]
+    return None, [Path(name) for name in arguments]
 
 
 def _limits(text: str | None) -> tuple[float, float] | None:

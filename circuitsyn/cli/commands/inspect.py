@@ -32,14 +32,15 @@ def command(
     decimal: reading.DecimalOption = None,
     delimiter: reading.DelimiterOption = None,
     encoding: reading.EncodingOption = None,
+    names: reading.NamesOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show a lab file's tables, columns, units and sweeps, and each column's role in a fit."""
+    """Show what a lab file measured: its tables, columns, units and sweeps, and their roles in each fit."""
     from circuitsyn.measurements import read_tables
     from circuitsyn.measurements.summary import summarise
 
     options = reading.read_options(
-        table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding
+        table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding, names=names
     )
     summary = summarise(read_tables(file, options), x, y, assignments(where, "--where"), read_voltage)
     if as_json:
@@ -69,6 +70,7 @@ def _print_summary(file: Path, summary: dict[str, Any]) -> None:
 
 def _print_group(group: list[dict[str, Any]]) -> None:
     """Tables with the same columns are shown as one."""
+    from circuitsyn.measurements.recognition import MEASUREMENTS
     from circuitsyn.measurements.table import listing
 
     first, rows = group[0], sorted({table["rows"] for table in group})
@@ -77,6 +79,10 @@ def _print_group(group: list[dict[str, Any]]) -> None:
         first["name"] if len(group) == 1 else f"{first['name']} … {group[-1]['name']} ({len(group)} tables)"
     )
     print(f"\n{names}: {count} rows" + (f", sweeping {first['swept']}" if first["swept"] else ""))
+    for name, why in {table["measurement"]: table["evidence"] for table in group}.items():
+        print(
+            f"measurement: {name}, " + (f"as {why}" if name == "unknown" else f"{MEASUREMENTS[name]}: {why}")
+        )
     lines = []
     for number, name in enumerate(first["columns"][:_MOST_COLUMNS]):
         ends = [end for table in group for end in table["ranges"][number] or ()]

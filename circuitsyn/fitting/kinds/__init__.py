@@ -6,6 +6,7 @@ from circuitsyn.fitting.kinds import (
     any_pulses,
     fn_decay,
     fn_iv,
+    iv_loop,
     reram_dg,
     yflash_iv,
     yflash_pulses,
@@ -14,5 +15,15 @@ from circuitsyn.fitting.kinds import (
 
 KINDS: dict[str, Kind] = {
     module.KIND.name: module.KIND
-    for module in (fn_decay, fn_iv, yflash_iv, yflash_pulses, yflash_vth, reram_dg, any_pulses, any_iv)
+    for module in (
+        fn_decay,
+        fn_iv,
+        yflash_iv,
+        yflash_pulses,
+        yflash_vth,
+        reram_dg,
+        any_pulses,
+        any_iv,
+        iv_loop,
+    )
 }

@@ -6,11 +6,12 @@ import numpy as np
 
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
+from circuitsyn.devices.sketches import Sketch
 from circuitsyn.errors import InputError
 from circuitsyn.fitting import free, replay
-from circuitsyn.fitting.job import Job, Kind, exclude, labels
+from circuitsyn.fitting.job import Job, Kind, exclude, labels, numbered
 from circuitsyn.fitting.result import Fit, Panel, Replay, Series, mark_outliers
-from circuitsyn.fitting.solver import Point, robust_sigma, solve
+from circuitsyn.fitting.solver import Point, Residual, robust_sigma, solve
 
 FEWEST_POINTS = 3
 REPLAYED_POINTS = 25
@@ -19,7 +20,6 @@ MOST_UNEXPLAINED = 0.4  # the rms miss over the spread of the data
 
 
 def fit_iv(job: Job) -> Fit:
-    base = job.base.to_device()
     reasons = [job.reasons(curve["voltage"]) for curve in job.curves]
     for curve, own in zip(job.curves, reasons, strict=True):
         size = np.abs(curve["current"])
@@ -37,6 +37,8 @@ def fit_iv(job: Job) -> Fit:
         for role in ("voltage", "current")
     )
     knees = [_knee(current) for current in amps]
+    job = _with_range_for(job, volts, amps)
+    base = job.base.to_device()
 
     # A state is a mix of those at the two ends of the cell's range, which is what a fresh cell can be.
     def state_of(device: Device, position: float | Array) -> dict[str, Array]:
@@ -45,16 +47,24 @@ def fit_iv(job: Job) -> Fit:
     def miss(device: Device, n: int, position: float | Array) -> Array:
         return _miss(amps[n], device.read_current(volts[n], state_of(device, position)), knees[n])
 
-    grid = np.concatenate([np.geomspace(1e-12, 0.01, 20, endpoint=False), np.linspace(0.01, 1, 100)])
+    # Past 1 too: the base's range may be far off, and a freed parameter can bring it back.
+    grid = np.concatenate(
+        [np.geomspace(1e-12, 0.01, 20, endpoint=False), np.linspace(0.01, 1, 100), np.geomspace(2, 1e12, 24)]
+    )
     keys = [f"state__{n}" for n in range(len(volts))]
-    units = [grid[np.nanargmin(np.abs(miss(base, n, grid[:, None])).sum(axis=1))] for n in range(len(keys))]
+    with np.errstate(all="ignore"):
+        costs = [np.abs(miss(base, n, grid[:, None])).sum(axis=1) for n in range(len(keys))]
+    units = [grid[np.argmin(np.nan_to_num(cost, nan=np.inf))] for cost in costs]
     units = [unit if unit > grid[0] else 0.01 for unit in units]
 
     def misses(device: Device, point: Point) -> Array:
         return np.concatenate([miss(device, n, point[key] * units[n]) for n, key in enumerate(keys)])
 
-    asked, states = free.Free.of(job, base.equations().currents), dict.fromkeys(keys, 1.0)
+    is_ohmic, states = base.equations().reads_linearly, dict.fromkeys(keys, 1.0)
+    asked = free.Free.of(job, base.equations().currents, ["read"], may_be_none=is_ohmic)
     chosen = asked.felt(asked.residual(misses, asked.start | states), asked.start | states)
+    scaling = _like_the_states(chosen.residual(misses, chosen.start | states), chosen.start, states)
+    chosen = free.Free(base, tuple(name for name in chosen.names if name not in scaling))
     residual = chosen.residual(misses, chosen.start | states)
     solution = solve(residual, chosen.start | states, robust=job.robust, bounds=chosen.bounds)
     variation = np.concatenate([np.arcsinh(i / knee) for i, knee in zip(amps, knees, strict=True)]).std()
@@ -64,8 +74,11 @@ def fit_iv(job: Job) -> Fit:
             "constant. Check --base, --x, --y and --range."
         )
     estimates, undetermined, stand_ins = chosen.results(solution)
-    unfelt = [name for name in asked.names if name not in chosen.names]
-    undetermined |= dict.fromkeys(unfelt, "a read does not depend on it. The card keeps the base's value.")
+    unfelt = [name for name in asked.names if name not in (*chosen.names, *scaling)]
+    undetermined |= dict.fromkeys(
+        scaling, "it does what the cell's state does. The card keeps the base's value."
+    )
+    undetermined |= dict.fromkeys(unfelt, "these curves cannot show it. The card keeps the base's value.")
     mark_outliers(reasons, solution.outliers)
 
     device = chosen.device(solution.values)
@@ -80,17 +93,67 @@ def fit_iv(job: Job) -> Fit:
         on_scale = np.where(np.abs(fitted) > 1e-3 * knee, np.abs(fitted), np.nan)
         shown = (np.abs(given), on_scale) if log else (given, fitted)
         missed = _miss(given, fitted, knee) / np.log(10) if log else given - fitted
-        series.append(Series(label, curve["voltage"], shown[0], own, shown[1], missed))
+        simulated = replay.read_at(
+            device, {k: float(v) for k, v in state.items()}, curve["voltage"], np.isfinite(given)
+        )
+        series.append(
+            Series(
+                label,
+                curve["voltage"],
+                shown[0],
+                own,
+                shown[1],
+                missed,
+                np.abs(simulated) if log else simulated,
+            )
+        )
     warnings = solution.misfit_warnings()
-    if not all(-0.01 < position < 1.01 for position in positions):
+    if not all(-0.02 < position < 1.02 for position in positions):
         warnings.append("A curve needs a state outside the cell's range. Widen the range with --set.")
     sweeps = [v[np.abs(i) >= knee] if log else v for v, i, knee in zip(volts, amps, knees, strict=True)]
     run = partial(_replay, device, replay.few([c for c in zip(sweeps, found, strict=True) if len(c[0])]), log)
     units_shown = ("|current| (A)", "decades") if log else ("current (A)", "A")
-    panel = Panel("Read current", "voltage (V)", *units_shown, series, run, "fitted states", log_y=log)
+    panel = Panel(
+        "Read current", "voltage (V)", *units_shown, series, run, "fitted states", log_y=log, floor=min(knees)
+    )
     metrics = {"curves": len(series), "rms_relative": solution.rms}
     card = job.card(estimates, stand_ins)
-    return Fit(card, estimates, [panel], {"iv": solution.lmfit}, metrics, undetermined, warnings)
+    for n, label in enumerate(labels(job.curves) if is_ohmic else ()):
+
+        def conductance(p: Point, n: int = n) -> float:
+            cell = chosen.device(p)
+            return float(cell.conductance(state_of(cell, p[keys[n]] * units[n])))
+
+        meaning = "conductance" + f" of {label}" * (len(keys) > 1)
+        estimates[numbered("conductance", n)] = solution.estimate(conductance, "S", meaning)
+    results, advice = {"iv": solution.lmfit}, "Free more with --free, or choose another --base."
+    return Fit(card, estimates, [panel], results, metrics, undetermined, warnings, advice=advice)
+
+
+def _like_the_states(residual: Residual, parameters: Point, states: Point) -> list[str]:
+    """The parameters whose effect the states could undo, so that a fit would wander with them."""
+    start = {**parameters, **states}
+    here = residual(start)
+    slopes = {
+        name: np.nan_to_num(residual(start | {name: value + 1e-6}) - here) for name, value in start.items()
+    }
+    others = np.column_stack([slopes[name] for name in states])
+    own = {name: slopes[name] - others @ np.linalg.lstsq(others, slopes[name])[0] for name in parameters}
+    return [name for name in parameters if np.linalg.norm(own[name]) < 1e-4 * np.linalg.norm(slopes[name])]
+
+
+def _with_range_for(job: Job, volts: list[Array], amps: list[Array]) -> Job:
+    """With the range that the device guesses from the curves' conductances, if its own misses them."""
+    device, levels = job.base.to_device(), []
+    for v, i in zip(volts, amps, strict=True):
+        near = np.abs(v) <= max(abs(device.read_voltage), np.quantile(np.abs(v), 0.3))
+        near |= device.equations().reads_linearly
+        levels.append(float(abs(v[near] @ i[near]) / (v[near] @ v[near] or 1)))
+    low, high = replay.reach(device)
+    if not min(levels) > 0 or (low > 0 and low <= min(levels) and max(levels) <= high):
+        return job
+    is_free = not low > 0  # a resistor takes any conductance, and its range is only that of weights
+    return free.guessed(job, Sketch(min(levels) / (1 if is_free else 2), max(levels) * (1 if is_free else 2)))
 
 
 def _miss(measured: Array, modelled: Array, knee: float) -> Array:
@@ -120,4 +183,4 @@ def _replay(
     return replays
 
 
-KIND = Kind("iv", fit_iv, None, free.Settings, curves_of="fn-iv")
+KIND = Kind("iv", fit_iv, None, free.Settings, curves_of="fn-iv", takes=("iv", "transfer"))

@@ -92,7 +92,18 @@ def fit_fn_decay(job: Job) -> Fit:
             replays.append(Replay(at, volts, law(n, at)))
         return replays
 
-    series = [series_of(d.label, d.time, d.volts, d.reasons, law(n, d.time)) for n, d in enumerate(decays)]
+    def replayed(n: int, decay: Decay) -> Array:
+        rows, v0 = replay.sample(decay.time >= 0), values[numbered("v0", n)]
+        times = np.unique(decay.time[rows][decay.time[rows] > 1e-12])
+        volts = np.full(len(decay.time), np.nan)
+        simulated = _simulated(card.to_device(), v0, times, "fast")
+        volts[rows] = np.interp(decay.time[rows], np.append(0, times), np.append(v0, simulated))
+        return volts
+
+    series = [
+        series_of(d.label, d.time, d.volts, d.reasons, law(n, d.time), replayed=replayed(n, d))
+        for n, d in enumerate(decays)
+    ]
     return Fit(
         card,
         parameters,
@@ -115,7 +126,7 @@ def fit_fn_decay(job: Job) -> Fit:
 
 
 def _simulated(device: Device, v0: float, times: Array, engine: str) -> Array:
-    schedule = [Wait(float(step)) for step in np.diff(times, prepend=0)]
+    schedule = [Wait(max(float(step), 1e-15)) for step in np.diff(times, prepend=0)]
     result = replay.row_of(device, {"w_plus": v0, "w_minus": v0}).run(schedule, engine=engine)
     return result.states["w_plus"][1:, 0, 0]
 
@@ -202,4 +213,11 @@ def _solve(job: Job, decays: list[Decay], held: Point) -> Solution:
     return solve(residual, start, robust=job.robust, bounds=bounds)
 
 
-KIND = Kind("fn-decay", fit_fn_decay, "fn-synapse", fitted=("k1", "v0"))
+KIND = Kind(
+    "fn-decay",
+    fit_fn_decay,
+    "fn-synapse",
+    fitted=("k1", "v0"),
+    takes=("decay",),
+    equation=("V = k2/ln(k1·t + exp(k2/v0))",),
+)

@@ -96,10 +96,15 @@ def fit_fn_iv(job: Job) -> Fit:
         return replays
 
     laws = {sweep: law(n, sweep.drive) for n, sweep in enumerate(sweeps)}
+    device, sizes = card.to_device(), [parameters[numbered("a", n)].value for n in range(len(sweeps))]
+    replayed = {
+        s: replay.read_at(device, {"size": size / sizes[0]}, s.drive, s.drive > 0)
+        for s, size in zip(sweeps, sizes, strict=True)
+    }
     return Fit(
         card,
         parameters,
-        [region.sweep_panel("Fowler–Nordheim I–V", everything, laws, run)],
+        [region.sweep_panel("Fowler–Nordheim I–V", everything, laws, replayed, run)],
         {"fn-iv": solution.lmfit},
         {"rms_decades": solution.rms / DECADE, "lowest_voltage": volts.min(), "highest_voltage": volts.max()},
         undetermined,
@@ -167,4 +172,12 @@ def _find_region(sweep: Sweep, job: Job) -> str | None:
     return None
 
 
-KIND = Kind("fn-iv", fit_fn_iv, "fn-junction", Settings, fitted=("a", "k2"))
+KIND = Kind(
+    "fn-iv",
+    fit_fn_iv,
+    "fn-junction",
+    Settings,
+    fitted=("a", "k2"),
+    takes=("iv",),
+    equation=("I = a·V²·exp(−k2/|V|)",),
+)

@@ -1,17 +1,23 @@
 """The change that one pulse makes in a ReRAM, against its conductance and temperature: eq. 27."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 
 from circuitsyn.arrays import Pulse
+from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.thermal_reram import relative_change
 from circuitsyn.fitting import replay
-from circuitsyn.fitting.job import Job, Kind, exclude
-from circuitsyn.fitting.result import Fit, Panel, Replay, mark_outliers, series_of
-from circuitsyn.fitting.solver import Point, Solution, robust_sigma, solve
+from circuitsyn.fitting.job import Job, Kind, assumed_in, exclude
+from circuitsyn.fitting.ramps import Ramp, ramp_panel, stated_pulses
+from circuitsyn.fitting.reram_ramps import kelvin_of, ramps_of_one_polarity, solve_ramps, traces
+from circuitsyn.fitting.result import OUTLIER, Fit, Panel, Replay, mark_outliers, series_of
+from circuitsyn.fitting.solver import Point, Solution, rms, robust_sigma, solve
 from circuitsyn.records import Record
 
 FEWEST_POINTS = 6
@@ -46,7 +52,20 @@ class Pulses:
 
 def fit_reram_dg(job: Job) -> Fit:
     warnings: list[str] = []
-    pulses = _pulses(job, warnings)
+    ambient = job.base.parameters["t_ambient"].value
+    has_kelvin = all("temperature" in curve or "temperature" in curve.constants for curve in job.curves)
+    assumed = {} if has_kelvin else assumed_in(job.base, ["t_ambient"])
+    if assumed:
+        warnings.append(
+            f"No temperature is stated, so {ambient:g} K is taken. If not, --set t_ambient=KELVIN."
+        )
+    ramps: list[Ramp] = []
+    if "g0" in job.curves[0]:
+        pulses = _pulses(job, ambient)
+    else:
+        polarity, ramps = ramps_of_one_polarity(job, warnings)
+        job = replace(job, base=job.base.with_values(stated_pulses(job, ramps, polarity), "given"))
+        pulses = _along(polarity, ramps, ambient)
     scales = _conductance_range(job, pulses, warnings)
     hottest = float(pulses.kelvin[pulses.used].max())
     if np.ptp(pulses.kelvin[pulses.used]) < SAME_TEMPERATURE:
@@ -82,8 +101,19 @@ def fit_reram_dg(job: Job) -> Fit:
     if "c" in undetermined:
         held["c"] = getattr(cell, f"c_{pulses.polarity}")
 
-    solution, clipped = _solve(job, cell, pulses, held)
-    mark_outliers([pulses.reasons], solution.outliers)
+    kelvins = np.array([kelvin_of(ramp, ambient) for ramp in ramps])
+
+    def step(p: Point, g0: Array, kelvin: Array) -> Array:
+        g0 = np.clip(g0, cell.g_min, cell.g_max)
+        return g0 * (1 + ramps[0].direction * _law(cell, pulses.polarity, {**p, **held}, g0, kelvin, True))
+
+    if ramps:
+        free = [name for name in ("ln_a", "b", "c", "d") if name not in held]
+        solution, clipped = solve_ramps(ramps, kelvins, step, free), True
+    else:
+        solution, clipped = _solve(job, cell, pulses, held)
+        mark_outliers([pulses.reasons], solution.outliers)
+
     parameters = {"a": solution.estimate("ln_a", "1", MEANINGS["a"], logarithmic=True)}
     parameters |= {name: solution.estimate(name, "1", MEANINGS[name]) for name in "bcd" if name not in held}
     if "c" in parameters and parameters["c"].interval[0] <= 0:
@@ -91,7 +121,7 @@ def fit_reram_dg(job: Job) -> Fit:
             "the change does not clearly grow with temperature, as eq. 27 needs. "
             "Check the temperature column, or fit one temperature with --where."
         )
-    if parameters["a"].sigma > 1:
+    if parameters["a"].sigma > 1 and not ramps:
         raise job.error(
             "the changes are lost in the noise, or θ = 1 is far from the data. Check --y and t_span."
         )
@@ -104,48 +134,104 @@ def fit_reram_dg(job: Job) -> Fit:
     card = replace(job, base=job.base.with_values(scales, "fitted").with_values(flat, "illustrative")).card(
         {f"{name}_{pulses.polarity}": estimate for name, estimate in parameters.items()},
     )
-    values = solution.values | held
-
-    def law(g0: Array, kelvin: Array, clip: bool = True) -> Array:
-        return _law(cell, pulses.polarity, values, g0, kelvin, clip)
-
-    def run(engine: str) -> list[Replay]:
-        g0 = np.clip(np.quantile(pulses.g0[pulses.used], np.linspace(0.02, 0.98, 8)), cell.g_min, cell.g_max)
-        kelvins = np.unique(np.quantile(pulses.kelvin[pulses.used], [0, 0.5, 1], method="nearest"))
-        g0, kelvin = np.tile(g0, len(kelvins)), np.repeat(kelvins, len(g0))
-        device = card.to_device()
-        row = replay.row_of(device, device.state_for(g0), t_ambient=kelvin)
-        after = row.run([Pulse(pulses.polarity)], engine=engine).states["conductance"][-1, 0]
-        return [Replay(g0 * 1e6, np.abs(after / g0 - 1), law(g0, kelvin))]
-
-    fitted = law(pulses.g0, pulses.kelvin, clipped)
-    series = [
-        series_of(label, pulses.g0[rows] * 1e6, pulses.change[rows], pulses.reasons[rows], fitted[rows])
-        for label, rows in _by_temperature(pulses.kelvin).items()
-    ]
-    y_label = "ΔG/G0" if pulses.polarity == "set" else "−ΔG/G0"
+    device, values = card.to_device(), solution.values | held
+    if ramps:
+        fitted = traces(ramps, kelvins, step, solution.values)
+        panel = _ramp_panel(device, pulses.polarity, ramps, kelvins, fitted)
+        metrics = {"rms_relative_change": _relative_miss(ramps, partial(step, solution.values), kelvins)}
+    else:
+        panel = _change_panel(device, pulses, partial(_law, cell, pulses.polarity, values), clipped)
+        metrics = {"rms_relative_change": solution.rms * _typical(pulses)}
+        warnings += solution.misfit_warnings()
     return Fit(
         card,
         parameters,
-        [Panel(f"{pulses.polarity.upper()} pulses", "G0 (µS)", y_label, y_label, series, run)],
+        [panel],
         {"reram-dg": solution.lmfit},
-        {"rms_relative_change": solution.rms * _typical(pulses)},
+        metrics,
         undetermined,
-        warnings + solution.misfit_warnings(),
+        warnings,
         {"polarity": pulses.polarity} | {name: getattr(cell, name) for name in SCALES},
+        assumed=assumed | assumed_in(card, [f"{pulses.polarity}_voltage", "pulse_width", *SCALES]),
+        advice="Eq. 27 is made for ΔG against temperature. For ramps, run `circuitsyn fit pulses`.",
     )
 
 
-def _pulses(job: Job, warnings: list[str]) -> Pulses:
-    ambient = job.base.parameters["t_ambient"].value
+def _relative_miss(ramps: Sequence[Ramp], step: Callable[[Array, Array], Array], kelvins: Array) -> float:
+    """The rms miss of ΔG/G0 from one reading to the next."""
+    misses = [
+        ((r.readings[1:] - step(r.readings[:-1], kelvin)) / r.readings[:-1])[r.counts[1:] == 1]
+        for r, kelvin in zip(ramps, kelvins, strict=True)
+    ]
+    return rms(np.concatenate([*misses, [0.0]]))
+
+
+def _ramp_panel(
+    device: Device, polarity: str, ramps: list[Ramp], kelvins: Array, fitted: list[Array]
+) -> Panel:
+    """The ramps of each temperature are replayed on a cell at that ambient."""
+    panels = [
+        ramp_panel(
+            device.replace(t_ambient=float(kelvin)),
+            polarity,
+            list(compress(ramps, kelvins == kelvin)),
+            list(compress(fitted, kelvins == kelvin)),
+            log=False,
+        )
+        for kelvin in np.unique(kelvins)
+    ]
+    series = [own for panel in panels for own in panel.series]
+    return replace(panels[0], title=f"{polarity.upper()} ramps", series=series, population=len(panels) == 1)
+
+
+def _change_panel(
+    device: Any, pulses: Pulses, law: Callable[[Array, Array, bool], Array], clipped: bool
+) -> Panel:
+    def simulated(g0: Array, kelvin: Array, engine: str) -> Array:
+        g0 = np.clip(g0, device.g_min, device.g_max)
+        row = replay.row_of(device, device.state_for(g0), t_ambient=kelvin)
+        return np.abs(row.run([Pulse(pulses.polarity)], engine=engine).states["conductance"][-1, 0] / g0 - 1)
+
+    def run(engine: str) -> list[Replay]:
+        g0 = np.clip(
+            np.quantile(pulses.g0[pulses.used], np.linspace(0.02, 0.98, 8)), device.g_min, device.g_max
+        )
+        kelvins = np.unique(np.quantile(pulses.kelvin[pulses.used], [0, 0.5, 1], method="nearest"))
+        g0, kelvin = np.tile(g0, len(kelvins)), np.repeat(kelvins, len(g0))
+        return [Replay(g0 * 1e6, simulated(g0, kelvin, engine), law(g0, kelvin, True))]
+
+    fitted, card = law(pulses.g0, pulses.kelvin, clipped), np.full(len(pulses.g0), np.nan)
+    chosen = replay.sample(np.isin(pulses.reasons, ("", OUTLIER)))
+    card[chosen] = simulated(pulses.g0[chosen], pulses.kelvin[chosen], "fast")
+    series = [
+        series_of(
+            label,
+            pulses.g0[rows] * 1e6,
+            pulses.change[rows],
+            pulses.reasons[rows],
+            fitted[rows],
+            False,
+            card[rows],
+        )
+        for label, rows in _by_temperature(pulses.kelvin).items()
+    ]
+    y_label = "ΔG/G0" if pulses.polarity == "set" else "−ΔG/G0"
+    return Panel(f"{pulses.polarity.upper()} pulses", "G0 (µS)", y_label, y_label, series, run)
+
+
+def _along(polarity: str, ramps: Sequence[Ramp], ambient: float) -> Pulses:
+    """The ramps' trends as pulses, from which the scales of the law are chosen."""
+    g0 = np.concatenate([np.append(ramp.readings[0], ramp.trend[1:]) for ramp in ramps])
+    kelvin = np.concatenate([np.full(len(ramp.trend), kelvin_of(ramp, ambient)) for ramp in ramps])
+    change = np.concatenate([np.abs(np.gradient(np.log(ramp.trend))) for ramp in ramps])
+    return Pulses(polarity, g0, kelvin, change, np.full(len(g0), "", dtype=object))
+
+
+def _pulses(job: Job, ambient: float) -> Pulses:
     g0, dg = (np.concatenate([curve[role] for curve in job.curves]) for role in ("g0", "dg"))
     kelvin = np.concatenate(
         [c["temperature"] if "temperature" in c else np.full(len(c), ambient) for c in job.curves]
     )
-    if not all("temperature" in curve for curve in job.curves) and "t_ambient" not in job.given:
-        warnings.append(
-            f"No temperature is stated, so {ambient:g} K is taken. If not, --set t_ambient=KELVIN."
-        )
     order = np.lexsort((g0, kelvin))  # so that a misfit shows as a pattern in the residuals
     g0, dg, kelvin = g0[order], dg[order], kelvin[order]
     reasons = job.reasons(g0)
@@ -170,8 +256,6 @@ def _pulses(job: Job, warnings: list[str]) -> Pulses:
     elif polarity == "set" and down > up:
         raise job.error("the pulses lower the conductance, which SET does not. Give --set polarity=reset.")
     elif polarity == "reset" and up > down:
-        if "conductance" in job.curves[0].columns:
-            raise job.error("the ramps rise, which RESET ramps do not. Give --set polarity=set.")
         sign = 1  # the file holds sizes
     return Pulses(polarity, g0, kelvin, sign * change, reasons)
 
@@ -194,7 +278,8 @@ def _conductance_range(job: Job, pulses: Pulses, warnings: list[str]) -> dict[st
         return {}
     low, high = (job.base.parameters[name].value for name in ("g_min", "g_max"))
     g0 = pulses.g0[pulses.used]
-    if 0.98 * low <= g0.min() and g0.max() <= 1.02 * high:
+    # A ramp shows where the cell stops, and single pulses do not.
+    if "g0" in job.curves[0] and 0.98 * low <= g0.min() and g0.max() <= 1.02 * high:
         return {}
     margin = 0.1 * max(np.ptp(g0), 0.1 * g0.max())
     wanted = {"g_min": max(g0.min() - margin, g0.min() / 2), "g_max": g0.max() + margin}
@@ -288,4 +373,9 @@ KIND = Kind(
     "thermal-reram",
     Settings,
     fitted=tuple(f"{letter}_{polarity}" for letter in "abcd" for polarity in ("set", "reset")),
+    takes=("pulse-change", "pulse-ramp"),
+    equation=(
+        "|ΔG|/G0 = a·exp(b·x)·θ^(c·exp(d·x)), with θ = (T − t_zero)/t_span",
+        "x = 1 − g for SET and g for RESET, with g = (G0 − g_min)/(g_max − g_min)",
+    ),
 )

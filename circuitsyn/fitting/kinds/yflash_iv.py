@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from pydantic import Field
@@ -10,14 +11,16 @@ from circuitsyn.devices.cards import Card
 from circuitsyn.devices.laws import Array
 from circuitsyn.fitting import region, replay
 from circuitsyn.fitting.estimates import Estimate
-from circuitsyn.fitting.job import Job, Kind, exclude, labels, numbered
+from circuitsyn.fitting.job import Job, Kind, assumed_in, exclude, labels, numbered
 from circuitsyn.fitting.region import DECADE, FEWEST_POINTS, FLOOR, Sweep
 from circuitsyn.fitting.result import Fit, Replay, mark_outliers
 from circuitsyn.fitting.solver import Point, Solution, descend, solve
 from circuitsyn.fitting.yflash.cell import THRESHOLD_CURRENT, charge_at
+from circuitsyn.measurements.shapes import branches
 from circuitsyn.records import Record
 
 ABOVE = "above threshold"
+FEWEST_IN_A_BRANCH = 5
 SHALLOWEST_SLOPE = 1.0
 LOWEST_DRAIN_VOLTAGE = 0.12  # under about 4·V_T, a cell's current is no longer a pure exponential
 
@@ -46,6 +49,7 @@ def fit_yflash_iv(job: Job) -> Fit:
         meaning = "swept voltage at 1 nA" + f", {sweep.label}" * (len(everything) > 1)
         name = numbered("vth", n)
         parameters[name] = solution.estimate(name, "V", meaning).scaled(_sign(sweep))
+    parameters |= _windows(sweeps, solution)
 
     thermal = _thermal_voltage(job)
     if slope.interval[1] < thermal:
@@ -80,26 +84,55 @@ def fit_yflash_iv(job: Job) -> Fit:
         return replays
 
     laws = {s: subthreshold(s.drive, vth, slope.value) for s, vth in zip(sweeps, thresholds, strict=True)}
+    device = card.to_device()
+    replayed = {
+        s: replay.read_at(device, {"charge": charge}, s.drive + shift, s.drive + shift > 0)
+        for s, charge in zip(sweeps, charges, strict=True)
+    }
     return Fit(
         card,
         parameters,
-        [region.sweep_panel("Subthreshold I–V", everything, laws, run)],
+        [region.sweep_panel("Subthreshold I–V", everything, laws, replayed, run)],
         {"yflash-iv": solution.lmfit},
         {"rms_decades": solution.rms / DECADE, "millivolts_per_decade": 1e3 * DECADE * slope.value},
         undetermined,
         warnings + solution.misfit_warnings(),
         {"vt": thermal} | job.settings.model_dump(exclude_none=True),
+        assumed=assumed_in(card, ["vt", *["cgd", "cgsr", "cgsi"] * (not coupling)]),
     )
+
+
+def _windows(sweeps: Sequence[Sweep], solution: Solution) -> dict[str, Estimate]:
+    """For each dual sweep, how far the threshold has moved on the way back."""
+    windows, n = dict[str, Estimate](), 0
+    while n + 1 < len(sweeps):
+        if sweeps[n].curve is sweeps[n + 1].curve:
+            out, back = numbered("vth", n), numbered("vth", n + 1)
+            way = np.sign(solution.values[back] - solution.values[out]) or 1.0
+            windows[numbered("memory_window", len(windows))] = solution.estimate(
+                partial(_difference, back, out), "V", f"distance between {out} and {back}"
+            ).scaled(way)
+            n += 1
+        n += 1
+    return windows
+
+
+def _difference(first: str, second: str, p: Point) -> float:
+    return p[first] - p[second]
 
 
 def _sign(sweep: Sweep) -> int:
     return 1 if np.array_equal(sweep.drive, sweep.voltage) else -1
 
 
+def _kelvin(job: Job) -> float | str | None:
+    return job.settings.temperature or job.curves[0].constants.get("temperature")
+
+
 def _thermal_voltage(job: Job) -> float:
     from scipy.constants import e, k
 
-    kelvin = job.settings.temperature or job.curves[0].constants.get("temperature")
+    kelvin = _kelvin(job)
     return k * float(kelvin) / e if kelvin and "vt" not in job.given else job.base.parameters["vt"].value
 
 
@@ -111,9 +144,17 @@ def _fit_family(job: Job) -> tuple[list[Sweep], list[Sweep], Solution, list[str]
         largest = np.argsort(np.abs(current))[-max(len(current) // 10, 3) :]
         rising = np.median(voltage[largest]) >= np.median(voltage)
         sign = np.sign(np.median(current[largest])) or 1
-        sweep = Sweep(label, voltage, voltage if rising else -voltage, sign * current, job.reasons(voltage))
-        region.exclude_faults(sweep, float(curve.constants.get("compliance", 0)))
-        everything.append(sweep)
+        ways = [rows for rows in branches(voltage) if len(voltage[rows]) >= FEWEST_IN_A_BRANCH]
+        # A sweep that turns round may come back along another curve, as that of a memory cell does.
+        for number, rows in enumerate(ways if len(ways) > 1 else [slice(None)]):
+            volts = voltage[rows]
+            way = "up" if volts[-1] > volts[0] else "down"
+            name = label + f", {way}" * (len(ways) > 1) + f" {number // 2 + 1}" * (len(ways) > 2)
+            sweep = Sweep(
+                name, volts, volts if rising else -volts, sign * current[rows], job.reasons(volts), curve
+            )
+            region.exclude_faults(sweep, float(curve.constants.get("compliance", 0)))
+            everything.append(sweep)
     verdicts = [_find_region(sweep, job) for sweep in everything]
     sweeps = [sweep for sweep, fault in zip(everything, verdicts, strict=True) if not fault]
     if not sweeps:
@@ -238,7 +279,7 @@ def _card(
     currents = np.concatenate([sweep.current[sweep.used] for sweep in sweeps])
     ends = [charge_at(cell, cell.read_voltage, current) for current in (currents.min(), currents.max())]
     adapted |= dict(zip(("g_min", "g_max"), cell.conductance({"charge": np.array(ends)}), strict=True))
-    card = job.card({"n_read": factor}, adapted)
+    card = job.card({"n_read": factor}, adapted, origins={"vt": "given"} if _kelvin(job) else None)
     return card, [charge_at(cell, vth + shift) for vth in thresholds]
 
 
@@ -271,4 +312,6 @@ KIND = Kind(
     fitted=("n_read", "n_injection", "is0_read", "k_read"),
     takes_reference=True,
     population="never",
+    takes=("transfer", "iv"),
+    equation=("I = 1 nA·exp((V − vth)/slope), with a vth for each curve",),
 )

@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
+from circuitsyn.devices.base import Origin
 from circuitsyn.devices.yflash import aged
 from circuitsyn.errors import CircuitsynError
 from circuitsyn.fitting import replay
 from circuitsyn.fitting.estimates import Estimate, over_devices
-from circuitsyn.fitting.job import Job, Kind
-from circuitsyn.fitting.result import Fit, Panel, Replay
+from circuitsyn.fitting.job import Job, Kind, assumed_in, assumption_warnings
+from circuitsyn.fitting.result import Fit, Panel, Replay, Series
 from circuitsyn.fitting.solver import robust_sigma
 from circuitsyn.fitting.yflash.ageing import FEWEST_CYCLES, Ageing, fit_ageing
 from circuitsyn.fitting.yflash.cell import BARRIERS, Train
@@ -32,7 +34,8 @@ def fit_yflash_pulses(job: Job) -> Fit:
     if not traces:
         raise job.error(f"nothing to fit: {faults[0]}. Check --x, --y and --range.")
     warnings: list[str] = []
-    adapted = _protocol(job, traces, warnings)
+    adapted = _stated_widths(traces)
+    origins: dict[str, Origin] = dict.fromkeys(adapted, "given")
     cell = job.card({}, adapted).to_device().replace(va_drift=0.0, beta_drift=0.0)
     levels = np.concatenate([trace.levels for trace in traces])
     limits = float(levels.min()), float(levels.max())
@@ -92,7 +95,13 @@ def fit_yflash_pulses(job: Job) -> Fit:
         warnings.append(
             "All cycles share one xi, and the errors of beta are at that xi. Use the two as a pair."
         )
-    card = job.card(in_card, adapted, population)
+    card = job.card(in_card, adapted, population, origins)
+    stated = ["read_voltage", *(f"{op}_{what}" for op in fits for what in ("voltage", "width"))]
+    assumed = assumed_in(card, stated)
+    warnings = assumption_warnings(card, assumed) + warnings
+    advice = "Check the pulse and read voltages" + (
+        "." if job.earlier("yflash-iv") else ", or fit this cell's I–V and give its card with --base."
+    )
     metrics: dict[str, float] = {}
     panels = []
     for operation, found in fits.items():
@@ -103,7 +112,7 @@ def fit_yflash_pulses(job: Job) -> Fit:
         if (miss := metrics[f"{operation}_rms_decades"]) > max(2 * noise, NOTABLE_MISS):
             warnings.append(
                 f"The cell misses the {operation} traces by {miss:.2g} decades rms, well over their noise. "
-                "Check the pulse and read voltages, or fit this cell's I–V and give its card with --base."
+                + advice
             )
         panels.append(
             Panel(
@@ -111,16 +120,17 @@ def fit_yflash_pulses(job: Job) -> Fit:
                 "pulse",
                 "I/V (S)",
                 "decades",
-                [fit.series for fit in found],
+                _with_replays(fitted, found, limits, ages),
                 partial(_replay, fitted, found, limits, ages),
                 "first and last cycle" if cycled else "typical cell",
                 log_y=True,
+                population=not cycled,
+                monotonic=True,
             )
         )
     warnings += _count_warnings(metrics)
     results = {f"{op} {n}": fit.solution.lmfit for op in fits for n, fit in enumerate(fits[op], 1)}
     results |= {f"{operation} ageing": law.solution.lmfit for operation, law in ageing.items()}
-    stated = ["read_voltage", *(f"{op}_{what}" for op in fits for what in ("voltage", "width"))]
     return Fit(
         card,
         parameters | spreads,
@@ -130,21 +140,17 @@ def fit_yflash_pulses(job: Job) -> Fit:
         undetermined,
         warnings,
         {"traces": "cycles" if cycled else "devices"} | {name: getattr(cell, name) for name in stated},
+        assumed=assumed,
+        advice=f"{advice} For another kind of cell, run `circuitsyn fit pulses`.",
     )
 
 
-def _protocol(job: Job, traces: Sequence[Trace], warnings: list[str]) -> dict[str, float]:
-    """The pulse widths that the file states. What it does not state is the base's, with a warning."""
-    widths, assumed = {}, []
-    base = job.base.parameters
+def _stated_widths(traces: Sequence[Trace]) -> dict[str, float]:
+    """The pulse widths that the file states."""
+    widths = {}
     for operation in BARRIERS:
-        if own := [trace.width for trace in traces if trace.operation == operation]:
-            if stated := [width for width in own if width]:
-                widths[f"{operation}_width"] = float(np.median(stated))
-            assumed += [f"{operation}_voltage", *[f"{operation}_width"] * (not stated)]
-    if assumed := [name for name in ("read_voltage", *assumed) if name not in job.given]:
-        values = ", ".join(f"{name} = {base[name].value:.4g} {base[name].unit}" for name in assumed)
-        warnings.append(f"Assumed {values}. If yours differ, give them with --set.")
+        if stated := [trace.width for trace in traces if trace.operation == operation and trace.width]:
+            widths[f"{operation}_width"] = float(np.median(stated))
     return widths
 
 
@@ -238,6 +244,33 @@ def _count_warnings(metrics: dict[str, float]) -> list[str]:
     return warnings
 
 
+def _with_replays(
+    cell: Any, fits: Sequence[TraceFit], limits: tuple[float, float], ages: Any
+) -> list[Series]:
+    """Each trace beside the card's cell, which starts at the trace's first reading and at its age."""
+    operation = fits[0].trace.operation
+    train, series = Train(cell, operation, *limits), [fit.series for fit in fits]
+    for width in {fit.width for fit in fits}:
+        members = [n for n, fit in enumerate(fits) if fit.width == width]
+        firsts = [np.flatnonzero(series[n].used)[0] for n in members]
+        since = [series[n].x - series[n].x[first] for n, first in zip(members, firsts, strict=True)]
+        state = {
+            "charge": [train.charge(np.log10(series[n].y[f])) for n, f in zip(members, firsts, strict=True)]
+        }
+        if ages is not None:
+            state[f"{operation}_time"] = [
+                max(ages[n] - own.max() * width / 2, 0) for n, own in zip(members, since, strict=True)
+            ]
+        count = max(int(np.ceil(max(own.max() for own in since))), 1)
+        pulses, charge = replay.charges(
+            cell.replace(**{f"{operation}_width": width}), state, operation, count, "fast"
+        )
+        levels = np.log(cell.chord_conductance({"charge": charge}))
+        for k, (n, own) in enumerate(zip(members, since, strict=True)):
+            series[n] = replace(series[n], replayed=np.exp(np.interp(own, pulses, levels[:, k], left=np.nan)))
+    return series
+
+
 def _replay(
     cell: Any, fits: Sequence[TraceFit], limits: tuple[float, float], ages: Any, engine: str
 ) -> list[Replay]:
@@ -255,7 +288,7 @@ def _replay(
         pulses, charge = replay.charges(cell, state, operation, count, engine)
         first = np.median([pulse.min() for pulse in used])
         expected = 10 ** train.after(start, pulses * width)
-        replays.append(Replay(first + pulses, cell.chord_conductance({"charge": charge}), expected))
+        replays.append(Replay(first + pulses, cell.chord_conductance({"charge": charge[:, 0]}), expected))
     return replays
 
 
@@ -266,4 +299,10 @@ KIND = Kind(
     Settings,
     fitted=("va", "beta"),
     population="always",
+    takes=("pulse-ramp",),
+    equation=(
+        "program: dQ/dt = −I·p0·exp(−va/Vfg), with I the current of the injection transistor",
+        "erase: dQ/dt = xi·x²·exp(−beta/x), with x = Vs − Vfg − vbi",
+        "Vfg = (Q + cgd·Vd + cgsr·Vsr + cgsi·Vsi)/(cgd + cgsr + cgsi)",
+    ),
 )

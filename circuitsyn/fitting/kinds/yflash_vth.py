@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from circuitsyn.devices.base import Origin
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import SimulationError
 from circuitsyn.fitting import replay
 from circuitsyn.fitting.estimates import Estimate
-from circuitsyn.fitting.job import Job, Kind, labels, numbered
+from circuitsyn.fitting.job import Job, Kind, assumed_in, labels, numbered
 from circuitsyn.fitting.result import Fit, Panel, Replay, mark_outliers, series_of
 from circuitsyn.fitting.solver import Bounds, Point, Solution, descend, rms, robust_sigma, solve
 from circuitsyn.fitting.yflash.cell import BARRIERS, GRID_POINTS, charge_at, travel
@@ -55,7 +56,7 @@ class Run:
 def fit_yflash_vth(job: Job) -> Fit:
     directions = _runs(job)
     result = Fit(job.base, {}, [], {})
-    adapted: dict[str, float] = {}
+    adapted, origins = dict[str, float](), dict[str, Origin]()
     for operation, runs in directions.items():
         suffix = f"_{operation}" * (len(directions) > 1)
         cell: Any = job.base.to_device()
@@ -87,15 +88,23 @@ def fit_yflash_vth(job: Job) -> Fit:
             )
 
         cell = cell.replace(**{f"{operation}_width": width})
-        values, miss, run_card = _match_cell(cell, operation, runs, path)
+        values, miss, run_card, replayed = _match_cell(cell, operation, runs, path)
         adapted |= values | {f"{operation}_width": width}
         result.metrics[f"{operation}_rms_volts_card"] = miss
-        result.panels[-1] = replace(result.panels[-1], replay=run_card, replay_label="card's cell")
+        series = [replace(s, replayed=own) for s, own in zip(result.panels[-1].series, replayed, strict=True)]
+        result.panels[-1] = replace(
+            result.panels[-1], series=series, replay=run_card, replay_label="card's cell"
+        )
+        if runs[0].width:
+            origins[f"{operation}_width"] = "given"
         if miss > max(2 * min(misses), 0.02 * swing):
             result.warnings.append(
                 f"The card's cell follows the {operation} traces only to {miss:.2g} V rms."
             )
-    result.card = job.card({}, adapted)
+    result.card = job.card({}, adapted, origins=origins)
+    result.assumed = assumed_in(
+        result.card, (f"{op}_{what}" for op in directions for what in ("voltage", "width"))
+    )
     return result
 
 
@@ -233,8 +242,11 @@ def _fit_equation(
 
 def _match_cell(
     cell: Any, operation: str, runs: Sequence[Run], path: Array
-) -> tuple[dict[str, float], float, Callable[[str], list[Replay]]]:
-    """The barrier and prefactor with which the two-transistor cell follows the runs, and its rms miss."""
+) -> tuple[dict[str, float], float, Callable[[str], list[Replay]], list[Array]]:
+    """The barrier and prefactor with which the two-transistor cell follows the runs, and its rms miss.
+
+    Then its run on an engine, and its threshold at each point.
+    """
     pulse, barrier, prefactor = cell.operation(operation), BARRIERS[operation], PREFACTORS[operation]
     at_zero = charge_at(cell, 0.0)  # Q + Cgd·Vth is the same at every threshold
 
@@ -256,13 +268,18 @@ def _match_cell(
     def simulate(run: Run, name: str, engine: str) -> Replay:
         state, count = {"charge": at_zero - cell.cgd * best[name]}, max(round(run.usable[0].max()), 1)
         pulses, charge = replay.charges(cell.replace(**values(best)), state, operation, count, engine)
-        return Replay(run.origin + pulses, (at_zero - charge) / cell.cgd, law(best, best[name], pulses))
+        return Replay(run.origin + pulses, (at_zero - charge[:, 0]) / cell.cgd, law(best, best[name], pulses))
 
-    chosen = replay.few(list(zip(runs, starts, strict=True)))
+    pairs = list(zip(runs, starts, strict=True))
+    chosen, fast = replay.few(pairs), [simulate(run, name, "fast") for run, name in pairs]
     return (
         values(best),
         rms(residual(best)),
         lambda engine: [simulate(run, name, engine) for run, name in chosen],
+        [
+            np.interp(run.pulse, own.x, own.simulated, np.nan, np.nan)
+            for run, own in zip(runs, fast, strict=True)
+        ],
     )
 
 
@@ -273,4 +290,10 @@ KIND = Kind(
     Settings,
     fitted=("va", "beta", "p0", "xi"),
     population="never",
+    takes=("pulse-ramp",),
+    equation=(
+        "eq. 9: Vth = alpha·exp(−pulse/tau) + gamma",
+        "eq. 6, program: dVth/dpulse = rate·(cr·V_DS − Vth)^n",
+        "eq. 8, erase: dVth/dpulse = −rate·x·exp(−b_ox/x), with x = cr·V_S + v_ox + Vth",
+    ),
 )

@@ -49,7 +49,9 @@ SPLIT, START, ORDER, CELLS = range(4)
 
 class Settings(Hardware):
     wire_interval: Whole = setting(200, "most training steps between exact solutions of the wires", ge=1)
-    population: bool = setting(True, "draw each cell from the card's population, if it has one")
+    population: bool = setting(
+        True, "take the spreads and the read noise that the card holds, unless they are set"
+    )
     mode: Literal["both", "programmed", "in-place"] = setting("both", "both, programmed or in-place")
     hidden: tuple[Annotated[Whole, Field(ge=1)], ...] = setting((128,), "hidden layers' sizes", max_length=16)
     epochs: Whole = setting(10, "passes over the training set", ge=1, le=1000)
@@ -87,6 +89,8 @@ def _arrays(
     card: Card, weights: Sequence[Floats], in_place: bool, settings: Settings, context: Context
 ) -> list[TiledSynapses]:
     options = {name: getattr(settings, name) for name in Hardware.model_fields}
+    for name, measured in card.imperfections().items() if settings.population else ():
+        options[name] = options.get(name) or measured
     with warnings.catch_warnings(action="ignore", category=MissedWeightsWarning):  # the notes tell of them
         return [
             TiledSynapses(
@@ -94,7 +98,6 @@ def _arrays(
                 layer,
                 settings.limit / np.sqrt(len(layer) - 1) if in_place else None,
                 for_training=in_place,
-                spread=card.population if settings.population else None,
                 seed=int(context.rng(CELLS, number).integers(2**32)),
                 **options,
             )

@@ -94,6 +94,7 @@ def block_cells(document: Document, block: Block, delimiter: str) -> list[Cells]
 def _table(document: Document, name: str, block: Block, indices: Indices, cells: Sequence[Cells]) -> Table:
     headings: list[Heading] = []
     kept: list[Cells] = []
+    gaps = 0
     for heading, column in zip(block.headings or [Heading("", "")] * len(cells), cells, strict=True):
         if isinstance(column, np.ndarray) or heading.name or any(column):
             if kept and _holds_units(heading, column) and not isinstance(kept[-1], np.ndarray):
@@ -102,9 +103,12 @@ def _table(document: Document, name: str, block: Block, indices: Indices, cells:
                     for cell, unit in zip(kept[-1], column, strict=True)
                 ]
                 continue
-            headings.append(heading if heading.name else replace(heading, name=f"column {len(kept) + 1}"))
+            headings.append(replace(heading, name=heading.name or f"column {len(kept) + 1}", block=gaps))
             kept.append(column)
-    return document.table(name, headings, kept, indices, block.constants, notes=block.notes)
+        else:
+            gaps += 1
+    notes = [*filter(None, [block.upper_note if block.headings else block.title_note]), *block.notes]
+    return document.table(name, headings, kept, indices, block.constants, notes=notes)
 
 
 def _holds_units(heading: Heading, column: Cells) -> bool:

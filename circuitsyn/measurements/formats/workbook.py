@@ -53,6 +53,10 @@ def _xlsx(content: bytes, source: str) -> _Sheets:
 
     # zipfile stops at each member's stated size, so the sum bounds what can be unpacked.
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.xml" not in (members := archive.namelist()):
+            kinds = {"word/document.xml": "a Word document", "xl/workbook.bin": "a binary .xlsb workbook"}
+            kind = next((kinds[name] for name in kinds if name in members), "a zip archive")
+            raise InputError(f"{source}: this is {kind}. Unpack or export the table, as .xlsx or CSV.")
         check_size(
             source, sum(member.file_size for member in archive.infolist()), MAX_BYTES, "unpacked bytes"
         )
