@@ -25,7 +25,7 @@ bench: .venv/development ngspice
 generated: .venv/product
 	$(BIN)/python scripts/parameter_tables.py
 	for design in netlists/*.toml; do $(BIN)/circuitsyn netlist $$design -o $${design%.toml}.cir || exit 1; done
-	for device in fn-junction fn-synapse yflash thermal-reram resistor memristor vteam filament; do \
+	for device in fn-junction fn-synapse yflash thermal-reram resistor memristor nonlinear-memristor vteam filament; do \
 		$(BIN)/circuitsyn export $$device --format spice -o models/$$device.lib && \
 		$(BIN)/circuitsyn export $$device --format verilog-a -o models/$$device.va || exit 1; \
 	done

@@ -15,6 +15,7 @@ _PUBLIC = {
     "devices.fn_junction": ("FNJunction",),
     "devices.fn_synapse": ("FNSynapse",),
     "devices.memristor": ("Memristor",),
+    "devices.nonlinear_memristor": ("NonlinearMemristor",),
     "devices.population": ("Population",),
     "devices.resistor": ("Resistor",),
     "devices.thermal_reram": ("ThermalReRAM",),

@@ -8,6 +8,7 @@ from circuitsyn.devices.filament import Filament
 from circuitsyn.devices.fn_junction import FNJunction
 from circuitsyn.devices.fn_synapse import FNSynapse
 from circuitsyn.devices.memristor import Memristor
+from circuitsyn.devices.nonlinear_memristor import NonlinearMemristor
 from circuitsyn.devices.resistor import Resistor
 from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.devices.vteam import VTEAM
@@ -17,14 +18,29 @@ from circuitsyn.errors import InputError, unknown
 ENTRY_POINT_GROUP = "circuitsyn.devices"
 BUILT_IN: dict[str, type[Device]] = {
     kind.name: kind
-    for kind in (FNJunction, FNSynapse, YFlash, ThermalReRAM, Resistor, Memristor, VTEAM, Filament)
+    for kind in (
+        FNJunction,
+        FNSynapse,
+        YFlash,
+        ThermalReRAM,
+        Resistor,
+        Memristor,
+        NonlinearMemristor,
+        VTEAM,
+        Filament,
+    )
 }
 
 
 @cache
 def _taken_by_users() -> set[str]:
     """Users' own devices keep names that they could choose before ours had them."""
-    return entry_points(group=ENTRY_POINT_GROUP).names & {Memristor.name, VTEAM.name, Filament.name}
+    return entry_points(group=ENTRY_POINT_GROUP).names & {
+        Memristor.name,
+        NonlinearMemristor.name,
+        VTEAM.name,
+        Filament.name,
+    }
 
 
 def device_names() -> list[str]:

@@ -119,14 +119,16 @@ def suited(found: Sequence[Recognised], kind: Kind) -> tuple[list[Recognised], l
     warnings += [f"Left out {len(left) - 3} more tables."] * (len(left) > 3)
     if likely and not known and likely[0].measurement.name == "iv-loop":
         warnings.append(
-            f"{likely[0].place} may be {likely[0]}. If so, run {Candidate('iv-loop').command(likely[0].place)}."
+            f"{likely[0].place} may be {likely[0]}. If so, run "
+            f"{Candidate('iv-loop').command(likely[0].place)}."
         )
     return taken, warnings
 
 
 def iv_commands(source: str) -> str:
     return (
-        f"Name its law: {Candidate('iv', 'filament').command(source)} for a sinh, another --base for a resistor "
+        f"Name its law: {Candidate('iv', 'filament').command(source)} for a sinh, another --base for "
+        "a resistor "
         "or your own device, `fit fn-iv` for tunnelling, or `fit yflash-iv` for a transistor."
     )
 

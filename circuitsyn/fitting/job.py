@@ -88,6 +88,7 @@ class Kind:
     `population` says when it gives one: with `--each`, always, or never. A kind without a `base` fits
     any device, and reads its files as the kind `curves_of` does. `takes` are the measurements that it
     fits, by default any. Without an `equation`, the report prints the laws of the card's device.
+    Without --base, a kind for any device takes the first of its `usual_bases` that does not miss the data.
     """
 
     name: str
@@ -100,7 +101,7 @@ class Kind:
     curves_of: str | None = None
     takes: tuple[str, ...] = ()
     equation: tuple[str, ...] = ()
-    usual_base: str | None = None
+    usual_bases: tuple[str, ...] = ()
 
 
 def earlier_fits(card: Card) -> list[Mapping[str, Any]]:

@@ -136,7 +136,8 @@ def _levels(job: Job, warnings: list[str], signed: bool) -> list[Array]:
         unit = ' If they have a unit, give that with --unit "COLUMN=UNIT".' * (unscaled and low > -0.2 * high)
         raise InputError(
             f"the readings run from {low:.3g} to {high:.3g}, which are not conductances in siemens. If they "
-            f"are normalised, give the two that they stand for: --set g_min=SIEMENS --set g_max=SIEMENS.{unit}"
+            "are normalised, give the two that they stand for: --set g_min=SIEMENS --set "
+            f"g_max=SIEMENS.{unit}"
         )
     size = 1.0 if unscaled else 10 ** round(np.log10(max(high, -low)))
     for ends in ((-size, size), (0.0, size), (0.0, 100.0)):

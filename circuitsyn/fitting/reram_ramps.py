@@ -24,7 +24,8 @@ def ramps_of_one_polarity(job: Job, warnings: list[str]) -> tuple[str, list[Ramp
     polarity = job.settings.polarity or present[0]
     if len(present) > 1 and not job.settings.polarity:
         raise InputError(
-            "the ramps go both ways. Choose with --set polarity=set or reset, or fit both with `circuitsyn fit pulses`."
+            "the ramps go both ways. Choose with --set polarity=set or reset, or fit both with "
+            "`circuitsyn fit pulses`."
         )
     if polarity not in present:
         way = "rise" if present[0] == "set" else "fall"

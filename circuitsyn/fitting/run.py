@@ -19,7 +19,7 @@ from circuitsyn.fitting.equation import laws_of
 from circuitsyn.fitting.job import Job, Kind, earlier_fits
 from circuitsyn.fitting.kinds import KINDS
 from circuitsyn.fitting.result import Fit
-from circuitsyn.fitting.verdict import judge
+from circuitsyn.fitting.verdict import MissError, judge, misses_the_data
 from circuitsyn.measurements import Curve, ReadOptions, Table, find_curves, read_tables, table_from
 from circuitsyn.measurements.curves import curves_in
 from circuitsyn.measurements.parts import Part, parts_of
@@ -90,8 +90,8 @@ def fit(
         return result
     if lead.measurement.name == "iv" and not card and "tunnelling:" in str(refusals[0]):
         raise InputError(
-            f"{lead.place}: this I–V sweep is neither ohmic nor Fowler–Nordheim tunnelling, and does not switch. "
-            + choice.iv_commands(lead.place)
+            f"{lead.place}: this I–V sweep is neither ohmic nor Fowler–Nordheim tunnelling, and does "
+            "not switch. " + choice.iv_commands(lead.place)
         )
     raise refusals[0 if lead.measurement.name == "iv" else -1]
 
@@ -111,6 +111,25 @@ class _Request:
     files: list[dict[str, str]]
 
     def run(self, kind: Kind, base: Card | None) -> Fit:
+        if base or not kind.usual_bases:
+            return self._run_on(kind, base)
+        fits, refusal = list[Fit](), None
+        for name in kind.usual_bases:
+            try:
+                fits.append(self._run_on(kind, find_card(name)))
+            except MissError as error:
+                refusal = error
+            if fits and not misses_the_data(fits[-1]):
+                break
+        if not fits:
+            raise refusal or MissError
+        # The first is the simplest, so another must do clearly better.
+        best = min(fits, key=lambda fit: fit.metrics["replay_error"] * (1 if fit is fits[0] else 1.2))
+        if best.card.device != (first := kind.usual_bases[0]):
+            best.warnings.append(f"An ohmic {first} misses these data, so the card is a {best.card.device}.")
+        return best
+
+    def _run_on(self, kind: Kind, base: Card | None) -> Fit:
         if self.references:
             _check_reference(kind)
         taken, notes = choice.suited(self.found, kind)
@@ -131,7 +150,9 @@ class _Request:
             result = fit_each(kind, job) if self.each else kind.run(job)
             first = judge(result)
         except InputError as error:
-            raise (error if str(error).startswith(curves[0].source) else job.error(str(error))) from None
+            raise (
+                error if str(error).startswith(curves[0].source) else type(error)(job.error(str(error)))
+            ) from None
         numbers = [n for e in result.parameters.values() for n in (e.value, e.stderr, *e.interval)]
         if not all(map(math.isfinite, [*numbers, *result.metrics.values()])):
             raise SimulationError(
@@ -204,10 +225,9 @@ def _split(kind: Kind, card: Card, values: Mapping[str, Any]) -> tuple[dict[str,
 
 
 def _base_card(kind: Kind, base: Card | None) -> Card:
-    usual = kind.base or kind.usual_base
-    if base is None and usual is None:
+    if base is None and kind.base is None:
         raise InputError(f"{kind.name} fits any device. Name one with --base: {', '.join(device_names())}.")
-    card = base or find_card(str(usual))
+    card = base or find_card(str(kind.base))
     if kind.base and card.device != (device := find_card(kind.base).device):
         raise InputError(f"--base is a {card.device}, and {kind.name} fits a {device}. Choose one.")
     # A card may leave parameters at their defaults.

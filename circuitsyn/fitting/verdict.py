@@ -36,6 +36,14 @@ class Miss:
         return float(np.sqrt(max(self.error**2 - self.scatter**2, 0)))
 
 
+class MissError(InputError):
+    """The best card is too far from the data to be handed over."""
+
+
+def misses_the_data(fit: Fit) -> bool:
+    return any((miss := miss_of(panel)) and miss.excess >= WARNED for panel in fit.panels)
+
+
 def judge(fit: Fit) -> list[str]:
     """Put `replay_error` in the metrics. Give the warnings that go first, or decline the fit."""
     misses = [miss for panel in fit.panels if (miss := miss_of(panel))]
@@ -48,18 +56,20 @@ def judge(fit: Fit) -> list[str]:
     fit.metrics["replay_error"] = max(miss.error for miss in misses)
     worst = max(misses, key=lambda miss: miss.excess)
     said = (
-        f'card misses the data ("{worst.title}") by {worst.error:.0%} of their range, rms, when it is replayed; '
+        f'card misses the data ("{worst.title}") by {worst.error:.0%} of their range, rms, when it is '
+        "replayed; "
         f"their own scatter is {worst.scatter:.1%}. {fit.advice}"
     )
     if worst.excess >= DECLINED:
-        raise InputError(f"declined, as the best {said}")
+        raise MissError(f"declined, as the best {said}")
     if worst.excess >= WARNED:
         return [f"The {said}"]
     widest = max(misses, key=lambda miss: miss.between**2 - miss.noise**2)
     if widest.between**2 - widest.noise**2 < (WIDE_POPULATION if fit.card.population else WARNED) ** 2:
         return []
     return [
-        f'The curves ("{widest.title}") differ among themselves, so that the replay of the typical cell misses '
+        f'The curves ("{widest.title}") differ among themselves, so that the replay of the typical '
+        "cell misses "
         f"them by {widest.error:.0%} of their range. If their conditions differ, choose with --y or --where."
     ]
 

@@ -68,7 +68,8 @@ def quantity_of(name: str) -> str | None:
 
 def is_derived(name: str) -> bool:
     """Whether a column such as `log10(I)` holds a function of a quantity, not the quantity."""
-    return bool({"log", "ln", "lg", "sqrt", "norm", "normalized", "normalised"} & set(words(name)))
+    functions = {"log", "ln", "lg", "sqrt", "norm", "normalized", "normalised", "per", "density", "ratio"}
+    return bool(functions & set(words(name)))
 
 
 def is_bare_t(name: str) -> bool:

@@ -34,6 +34,18 @@ MEASUREMENTS = {
     "endurance": "an endurance table",
     "unknown": "not a measurement that circuitsyn knows",
 }
+TAKES = {
+    "fn-decay": ("decay",),
+    "fn-iv": ("iv",),
+    "iv": ("iv", "transfer"),
+    "iv-loop": ("iv-loop", "endurance"),
+    "pulses": ("pulse-ramp",),
+    "reram-dg": ("pulse-change", "pulse-ramp"),
+    "yflash-iv": ("transfer", "iv"),
+    "yflash-pulses": ("pulse-ramp",),
+    "yflash-vth": ("pulse-ramp",),
+}
+"""The measurements for which each kind of fit has roles."""
 MOST_ROWS = 50_000  # that are looked at
 MOST_COLUMNS = 8
 DECADE = float(np.log(10))
@@ -197,7 +209,9 @@ def _sweep(part: Part, swept: Column, responses: list[Column]) -> Measurement:
     if not curves:
         return Measurement("iv", "its voltage is swept", ("transfer", "iv-loop"))
     volts, amps = curves[0]
-    two_terminal = gated or terminal_of(swept.name) in ("anode", "cathode")
+    two_terminal = (
+        gated or terminal_of(swept.name) in ("anode", "cathode") or (not drains and _is_pinched(volts, amps))
+    )
     if not two_terminal and any(_turns_on(volts[own], amps[own]) for own in branches(volts)[:MOST_COLUMNS]):
         why = "its current rises exponentially and then levels off, as a transistor's does"
         return Measurement("transfer", why, ("iv",), frozenset(() if drains else {"by shape"}))
@@ -212,6 +226,22 @@ def _sweep(part: Part, swept: Column, responses: list[Column]) -> Measurement:
     maybe = ("transfer", *["iv-loop"] * bool(switches))
     ohmic = np.std(amps - np.polyval(np.polyfit(volts, amps, 1), volts)) < 0.03 * np.std(amps)
     return Measurement("iv", "its voltage is swept", maybe, frozenset({"ohmic"} if ohmic else ()))
+
+
+def _is_pinched(volts: np.ndarray, amps: np.ndarray) -> bool:
+    """Whether a clear current dies away at 0 V: from both sides, or in proportion to the voltage."""
+    size, peak = np.abs(amps), np.abs(volts).max()
+    near = np.abs(volts) <= max(0.02 * peak, np.abs(volts).min())
+    sides = [size[sign * volts > 0.3 * peak] for sign in (1, -1)]
+    if all(len(side) and np.median(side) > 30 * np.median(size[near]) for side in sides):
+        return True
+    for rows in branches(volts)[:MOST_COLUMNS]:
+        low = (np.abs(volts[rows]) > 0.01 * peak) & (np.abs(volts[rows]) < 0.2 * peak)
+        if len(np.unique(volts[rows][low])) >= 3 and size[rows][low].min() > 100 * np.quantile(size, 0.05):
+            power, scatter = _line(*np.log(np.abs([volts[rows][low], size[rows][low]])))
+            if 0.7 < power < 1.5 and scatter < 0.1:
+                return True
+    return False
 
 
 def _turns_on(volts: np.ndarray, amps: np.ndarray) -> bool:

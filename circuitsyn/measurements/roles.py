@@ -261,7 +261,22 @@ def swept_voltages(chooser: Chooser, voltages: list[Column], ys: list[Column]) -
     return paired or moving or voltages
 
 
+def _restates(column: Column, earlier: Column) -> bool:
+    """Whether a column is an earlier one with another sign or scale, as instruments add them."""
+    is_sibling = re.sub(r"\d+", "", column.name) == re.sub(r"\d+", "", earlier.name)
+    if is_sibling or terminal_of(column.name) not in ("", terminal_of(earlier.name)):
+        return False
+    with np.errstate(all="ignore"):
+        ratios = np.abs(column.values / earlier.values)
+    ratios = ratios[np.isfinite(ratios)]
+    return len(ratios) > 5 and np.ptp(ratios) < 2e-3 * ratios.mean()
+
+
 def _currents(chooser: Chooser, kind: str, currents: list[Column], swept: Column) -> list[Column]:
+    currents = [
+        c for n, c in enumerate(currents) if not any(_restates(c, other) for other in currents[: min(n, 8)])
+    ]
+
     def at(terminal: str) -> list[Column]:
         return [column for column in currents if terminal and terminal_of(column.name) == terminal]
 

@@ -70,15 +70,22 @@ def test_sets_and_resets_in_two_files_with_a_sweep_that_fails():
     assert "1 sweep in which the cell did not switch" in " ".join(result.warnings)
 
 
-def test_a_filament_follows_a_cell_that_is_not_ohmic():
-    bent = np.sinh(TRIP / 0.3) * 0.3
-    amps = np.concatenate(
-        [np.where(GOING & (TRIP < 0.85), 3e-6, 4e-5), np.where(GOING & (TRIP < 0.75), 4e-5, 3e-6)]
+def test_a_cell_that_is_not_ohmic_gets_a_card_that_is_not(ngspice_gap):
+    low = 1e-9 * np.sinh(TRIP / 0.15)
+    amps = np.append(
+        np.where(GOING & (TRIP < 0.85), low, 4e-5 * TRIP), -np.where(GOING & (TRIP < 0.75), 4e-5 * TRIP, low)
     )
-    table = {"V": np.append(TRIP, -TRIP), "I": amps * np.append(bent, -bent)}
-    ohmic, filament = cs.fit(table), cs.fit(table, base="filament")
-    assert "--base filament" in ohmic.warnings[0]
-    assert filament.metrics["replay_error"] < 0.7 * ohmic.metrics["replay_error"]
+    table = {"V": np.append(TRIP, -TRIP), "I": amps}
+    result = cs.fit(table)
+    assert result.card.device == "nonlinear-memristor" and result.metrics["replay_error"] < 0.01
+    assert result.card.to_device().low_reverse == pytest.approx(0.15, rel=0.03) and ngspice_gap(result) < 0.05
+    with pytest.raises(cs.InputError, match=r"declined.*v_set = 0.9.*--base nonlinear-memristor"):
+        cs.fit(table, base="memristor")
+
+
+def test_a_filament_resets_gradually_as_measured(make, rng):
+    result = cs.fit(make.memristor_loops(rng, cycles=1), base="filament")
+    assert result.card.device == "filament" and result.metrics["replay_error"] < 0.1
 
 
 def test_a_curve_without_a_loop_is_declined():

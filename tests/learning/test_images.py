@@ -1,10 +1,12 @@
 import gzip
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import circuitsyn as cs
 from circuitsyn import InputError
-from circuitsyn.learning.images import loading
+from circuitsyn.learning.images import loading, mnist
 from circuitsyn.learning.images.loading import load_images
 
 X = np.arange(100, dtype=np.uint8)[:, None, None] + np.zeros((1, 2, 3), np.uint8)
@@ -115,3 +117,16 @@ def test_npz_is_limited_by_its_unpacked_size(tmp_path, monkeypatch):
     np.savez_compressed(tmp_path / "big.npz", x=np.zeros((100, 100)), y=np.zeros(100))
     with pytest.raises(InputError, match=r"big\.npz.*unpacks to over"):
         load(tmp_path / "big.npz")
+
+
+def test_arrays_take_a_cards_cycle_spread_and_read_noise(root, monkeypatch):
+    card, taken = cs.Card.load(root / "fits/memristor-pulses.json"), []
+    monkeypatch.setattr(mnist, "TiledSynapses", lambda *_, **options: taken.append(options))
+    context = SimpleNamespace(rng=lambda *_: np.random.default_rng(0))
+    for settings in ({}, {"read_noise": 1e-6}, {"population": False}):
+        mnist._arrays(card, [np.ones((3, 2))], False, mnist.Settings(**settings), context)
+    assert [(own["cycle_spread"], own["read_noise"]) for own in taken] == [
+        (card.cycle_spread, card.read_noise),
+        (card.cycle_spread, 1e-6),
+        (0, 0),
+    ]

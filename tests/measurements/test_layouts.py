@@ -146,3 +146,9 @@ def test_blocks_side_by_side_are_chosen_as_inspect_shows_them(read, gap, y, firs
 def test_an_unreadable_column_that_is_not_needed(read, spoilt):
     tables = read(f"Vg,Id,{spoilt}\n1,1e-9,0\n2,1e-8,1..2\n3,1e-7,0\n")
     assert [list(curve["current"]) for curve in find_curves(tables, "yflash-iv")] == [[1e-9, 1e-8, 1e-7]]
+
+
+def test_a_current_that_restates_another_is_no_second_curve(read):
+    rows = "".join(f"{n},{-(3**n)}e-12,{3**n}e-12,{3**n / 7}e-12,{3**n * 7}e-12\n" for n in range(8))
+    [curve] = find_curves(read("Vg,Id,-Id,IdrainPerWg,CurrCoeff\n" + rows), "yflash-iv")
+    assert curve.columns["current"] == "Id"

@@ -17,6 +17,10 @@ TABLES = [
     ("iv", {"pulse voltage": UP, "current": 1e-6 * np.sinh(UP)}),
     ("iv", {"V": UP / 2, "I": 0.05 * np.log1p(np.exp((UP / 2 - 0.7) / 0.04))}),
     ("iv-loop", {"V": TRIP, "I": LOOP}),
+    (
+        "iv-loop",
+        {"V": np.append(TRIP, -TRIP), "I": np.concatenate([TURN_ON, 3e-4 * TRIP[21:], -1e-7 * TRIP])},
+    ),
     ("iv-loop", {"a": TRIP, "b": LOOP}),
     ("transfer", {"Vg": UP, "Id": TURN_ON}),
     ("transfer", {"voltage": UP, "current": TURN_ON}),

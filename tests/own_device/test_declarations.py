@@ -1,6 +1,8 @@
 """A user's own cell gets a heater, a signed weight, a span and closed forms by declaring them."""
 
 import csv
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -149,3 +151,14 @@ def test_validate_heats_the_cell_and_checks_its_closed_form_and_a_tile():
 def test_a_closed_form_can_fail(claimed, passes):
     (job,) = closed_form_jobs(Leak(claimed=claimed))
     assert job().cases[0].passed is passes
+
+
+def test_an_own_device_keeps_a_name_that_we_took_later(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import circuitsyn as cs\nclass Mine(cs.Resistor):\n    name = 'vteam'\n"
+    )
+    (info := tmp_path / "mine-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[circuitsyn.devices]\nvteam = mine:Mine\n")
+    code = "import circuitsyn as cs; print(type(cs.Card.from_preset('vteam').to_device()).__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "Mine\n"

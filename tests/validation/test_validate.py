@@ -18,8 +18,12 @@ def test_every_built_in_case_passes(cli, tmp_path):
         "yflash",
         "thermal-reram",
         "resistor",
+        "memristor",
+        "nonlinear-memristor",
+        "vteam",
+        "filament",
     }
-    assert len([case for case in cases if "tile" in case["name"]]) == 3
+    assert len([case for case in cases if "tile" in case["name"]]) == 7
     assert len(list((tmp_path / "out" / "validate").glob("*.png"))) >= 30
 
 

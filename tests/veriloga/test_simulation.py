@@ -19,9 +19,9 @@ from circuitsyn.validation.suite import sample_array, write_train
 PRESETS = [f"{name}:{preset}" for name, kind in BUILT_IN.items() for preset in kind.presets]
 
 
-@pytest.mark.parametrize("source", [*PRESETS, "fits/yflash-pulses.json", "fits/fn-decay.json", "memristor"])
+@pytest.mark.parametrize("source", [*PRESETS, "fits/yflash-pulses.json", "fits/fn-decay.json", "own device"])
 def test_a_read_and_a_pulse_train_agree_with_ngspice(bench, root, source):
-    if source == "memristor":
+    if source == "own device":
         cell = device = runpy.run_path(root / "examples/threshold_memristor/threshold_memristor.py")[
             "ThresholdMemristor"
         ]()

@@ -15,7 +15,7 @@ EXAMPLES = (
     "circuitsyn fit iv-loop fits/memristor-loops.csv --base vteam",
     "circuitsyn fit fn-decay fits/fn-decay.csv",
     "circuitsyn fit fn-iv fits/fn-iv.csv --set capacitance=1e-11",
-    "circuitsyn fit yflash-iv fits/yflash-iv.csv --set m=1.6",
+    "circuitsyn fit yflash-iv fits/yflash-iv.csv --set m=1.85",
     "circuitsyn fit yflash-pulses fits/yflash-pulses.csv --out out/cells",
     "circuitsyn fit reram-dg fits/reram-set.csv --out out/set",
     "circuitsyn fit reram-dg fits/reram-reset.csv --base out/set/card.json",

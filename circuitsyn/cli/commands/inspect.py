@@ -53,6 +53,8 @@ def command(
 
 
 def _print_summary(file: Path, summary: dict[str, Any]) -> None:
+    from circuitsyn.measurements.recognition import TAKES
+
     tables = summary["tables"]
     print(f"{file}: {summary['format']}, {len(tables)} table{'s' * (len(tables) > 1)}")
     groups: dict[tuple[str, ...], list[dict[str, Any]]] = {}
@@ -63,7 +65,12 @@ def _print_summary(file: Path, summary: dict[str, Any]) -> None:
     if len(groups) > _MOST_GROUPS:
         print(f"\n{len(groups) - _MOST_GROUPS} more layouts are not shown: use --table or --json.")
     print()
-    print_table(("fit", "curves", "roles"), (_fit_row(kind, fit) for kind, fit in summary["fits"].items()))
+    measured = {table["measurement"] for table in tables} - {"unknown"}
+    suited = {
+        kind: fit for kind, fit in summary["fits"].items() if not measured or measured & set(TAKES[kind])
+    }
+    if suited:
+        print_table(("fit", "curves", "roles"), (_fit_row(kind, fit) for kind, fit in suited.items()))
     for warning in summary["warnings"][:10]:
         print(f"warning: {warning}", file=sys.stderr)
 

@@ -12,6 +12,7 @@ from circuitsyn.fitting import free, replay
 from circuitsyn.fitting.job import Job, Kind, exclude, labels, numbered
 from circuitsyn.fitting.result import Fit, Panel, Replay, Series, mark_outliers
 from circuitsyn.fitting.solver import Point, Residual, robust_sigma, solve
+from circuitsyn.measurements.recognition import TAKES
 
 FEWEST_POINTS = 3
 REPLAYED_POINTS = 25
@@ -183,4 +184,4 @@ def _replay(
     return replays
 
 
-KIND = Kind("iv", fit_iv, None, free.Settings, curves_of="fn-iv", takes=("iv", "transfer"))
+KIND = Kind("iv", fit_iv, None, free.Settings, curves_of="fn-iv", takes=TAKES["iv"])

@@ -24,6 +24,7 @@ from circuitsyn.fitting.ramps import (
 )
 from circuitsyn.fitting.result import Fit
 from circuitsyn.fitting.solver import Point, rms, solve
+from circuitsyn.measurements.recognition import TAKES
 from circuitsyn.measurements.shapes import FEWEST_IN_A_RUN, spans_decades
 
 MOST_CELL_PULSES = 200_000
@@ -41,12 +42,13 @@ def fit_pulses(job: Job) -> Fit:
     found = find_ramps(job, warnings, signed=base.conductance_range()[0] <= 0)
     for ramp in found:
         groups.setdefault(_operation(job, base, ramp), []).append(ramp)
-    if isinstance(base, Memristor) and not job.settings.free:
+    if type(base) is Memristor and not job.settings.free:
         return fit_memristor(job, found, warnings)
     size = sum(len(group) * max(len(ramp.counts) for ramp in group) for group in groups.values())
     if size > MOST_CELL_PULSES:
         raise InputError(
-            f"{size:,} pulses are over the limit of {MOST_CELL_PULSES:,}. Choose fewer with --y, --where or --range."
+            f"{size:,} pulses are over the limit of {MOST_CELL_PULSES:,}. Choose fewer with --y, "
+            "--where or --range."
         )
     stated = {
         key: value for name, own in groups.items() for key, value in stated_pulses(job, own, name).items()
@@ -175,4 +177,4 @@ def _out_of_range(device: Device, measured: Array) -> str:
     )
 
 
-KIND = Kind("pulses", fit_pulses, None, Settings, takes=("pulse-ramp",), usual_base="memristor")
+KIND = Kind("pulses", fit_pulses, None, Settings, takes=TAKES["pulses"], usual_bases=("memristor",))

@@ -13,6 +13,7 @@ from circuitsyn.fitting import replay
 from circuitsyn.fitting.job import Job, Kind, exclude, labels, numbered
 from circuitsyn.fitting.result import Fit, Panel, Replay, mark_outliers, series_of
 from circuitsyn.fitting.solver import Point, Solution, robust_sigma, solve
+from circuitsyn.measurements.recognition import TAKES
 
 FEWEST_POINTS = 5
 # The exponent k2/V. Under the first nothing is tunnelling; over the second k1 overflows.
@@ -218,6 +219,6 @@ KIND = Kind(
     fit_fn_decay,
     "fn-synapse",
     fitted=("k1", "v0"),
-    takes=("decay",),
+    takes=TAKES["fn-decay"],
     equation=("V = k2/ln(k1·t + exp(k2/v0))",),
 )

@@ -10,6 +10,7 @@ from circuitsyn.fitting.job import Job, Kind, exclude, labels, numbered
 from circuitsyn.fitting.region import DECADE, FLOOR, Straighten, Sweep
 from circuitsyn.fitting.result import Fit, Replay, mark_outliers
 from circuitsyn.fitting.solver import Point, solve
+from circuitsyn.measurements.recognition import TAKES
 from circuitsyn.records import Record
 
 FEWEST_POINTS = 5
@@ -178,6 +179,6 @@ KIND = Kind(
     "fn-junction",
     Settings,
     fitted=("a", "k2"),
-    takes=("iv",),
+    takes=TAKES["fn-iv"],
     equation=("I = a·V²·exp(−k2/|V|)",),
 )

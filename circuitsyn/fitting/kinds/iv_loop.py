@@ -20,6 +20,7 @@ from circuitsyn.fitting.switching import statistics
 from circuitsyn.fitting.switching.endurance import fit_endurance
 from circuitsyn.fitting.switching.sweeping import Switch, operations_by_direction, swept, typical
 from circuitsyn.measurements.loops import find_excursions
+from circuitsyn.measurements.recognition import TAKES
 from circuitsyn.measurements.shapes import point_noise
 
 USUAL_DWELL = 0.01  # illustrative
@@ -75,6 +76,9 @@ def fit_iv_loop(job: Job) -> Fit:
     warnings.append(
         f"The card switches as the cell did at the speed of these sweeps{timing}. Faster pulses may differ."
     )
+    advice = "If the cell is not ohmic, try --base nonlinear-memristor."
+    if not device.equations().reads_linearly:
+        advice = "Another --base, or more parameters in --free, may follow the sweeps better."
     why = "the data hold no {} sweep. The card's mirrors the other."
     return Fit(
         card,
@@ -86,7 +90,7 @@ def fit_iv_loop(job: Job) -> Fit:
         warnings,
         {"read_voltage": device.read_voltage, "dwell": switches[0].dwell},
         assumed=assumed,
-        advice=f"The medians hold ({summary}). If the cell is not ohmic, try --base filament.",
+        advice=f"The medians hold: {summary}. " + advice,
         cycles=cycles,
     )
 
@@ -257,6 +261,6 @@ KIND = Kind(
     None,
     Settings,
     population="never",
-    takes=("iv-loop", "endurance"),
-    usual_base="memristor",
+    takes=TAKES["iv-loop"],
+    usual_bases=("memristor", "nonlinear-memristor"),
 )

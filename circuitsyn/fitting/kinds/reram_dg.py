@@ -18,6 +18,7 @@ from circuitsyn.fitting.ramps import Ramp, ramp_panel, stated_pulses
 from circuitsyn.fitting.reram_ramps import kelvin_of, ramps_of_one_polarity, solve_ramps, traces
 from circuitsyn.fitting.result import OUTLIER, Fit, Panel, Replay, mark_outliers, series_of
 from circuitsyn.fitting.solver import Point, Solution, rms, robust_sigma, solve
+from circuitsyn.measurements.recognition import TAKES
 from circuitsyn.records import Record
 
 FEWEST_POINTS = 6
@@ -373,7 +374,7 @@ KIND = Kind(
     "thermal-reram",
     Settings,
     fitted=tuple(f"{letter}_{polarity}" for letter in "abcd" for polarity in ("set", "reset")),
-    takes=("pulse-change", "pulse-ramp"),
+    takes=TAKES["reram-dg"],
     equation=(
         "|ΔG|/G0 = a·exp(b·x)·θ^(c·exp(d·x)), with θ = (T − t_zero)/t_span",
         "x = 1 − g for SET and g for RESET, with g = (G0 − g_min)/(g_max − g_min)",

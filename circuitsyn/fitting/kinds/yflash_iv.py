@@ -16,6 +16,7 @@ from circuitsyn.fitting.region import DECADE, FEWEST_POINTS, FLOOR, Sweep
 from circuitsyn.fitting.result import Fit, Replay, mark_outliers
 from circuitsyn.fitting.solver import Point, Solution, descend, solve
 from circuitsyn.fitting.yflash.cell import THRESHOLD_CURRENT, charge_at
+from circuitsyn.measurements.recognition import TAKES
 from circuitsyn.measurements.shapes import branches
 from circuitsyn.records import Record
 
@@ -312,6 +313,6 @@ KIND = Kind(
     fitted=("n_read", "n_injection", "is0_read", "k_read"),
     takes_reference=True,
     population="never",
-    takes=("transfer", "iv"),
+    takes=TAKES["yflash-iv"],
     equation=("I = 1 nA·exp((V − vth)/slope), with a vth for each curve",),
 )

@@ -19,6 +19,7 @@ from circuitsyn.fitting.solver import robust_sigma
 from circuitsyn.fitting.yflash.ageing import FEWEST_CYCLES, Ageing, fit_ageing
 from circuitsyn.fitting.yflash.cell import BARRIERS, Train
 from circuitsyn.fitting.yflash.traces import Trace, TraceFit, find_traces, fit_trace, pulses_between
+from circuitsyn.measurements.recognition import TAKES
 from circuitsyn.records import Record
 
 LARGEST_ERROR_OF_LN_XI = 1.5
@@ -299,7 +300,7 @@ KIND = Kind(
     Settings,
     fitted=("va", "beta"),
     population="always",
-    takes=("pulse-ramp",),
+    takes=TAKES["yflash-pulses"],
     equation=(
         "program: dQ/dt = −I·p0·exp(−va/Vfg), with I the current of the injection transistor",
         "erase: dQ/dt = xi·x²·exp(−beta/x), with x = Vs − Vfg − vbi",

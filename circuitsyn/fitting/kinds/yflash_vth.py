@@ -20,6 +20,7 @@ from circuitsyn.fitting.result import Fit, Panel, Replay, mark_outliers, series_
 from circuitsyn.fitting.solver import Bounds, Point, Solution, descend, rms, robust_sigma, solve
 from circuitsyn.fitting.yflash.cell import BARRIERS, GRID_POINTS, charge_at, travel
 from circuitsyn.fitting.yflash.traces import BARRIER_LIMITS, monotonic_parts, stated_width
+from circuitsyn.measurements.recognition import TAKES
 from circuitsyn.records import Record
 
 FEWEST_POINTS = 6
@@ -290,7 +291,7 @@ KIND = Kind(
     Settings,
     fitted=("va", "beta", "p0", "xi"),
     population="never",
-    takes=("pulse-ramp",),
+    takes=TAKES["yflash-vth"],
     equation=(
         "eq. 9: Vth = alpha·exp(−pulse/tau) + gamma",
         "eq. 6, program: dVth/dpulse = rate·(cr·V_DS − Vth)^n",

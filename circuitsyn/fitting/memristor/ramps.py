@@ -90,7 +90,8 @@ def fit_memristor(job: Job, ramps: Sequence[Ramp], warnings: list[str]) -> Fit:
             and len({part.tobytes() for part in np.split(train.amplitude, train.firsts[1:])}) == 1
         ):
             warnings.append(
-                f"One staircase of {name.upper()} amplitudes cannot well tell the effect of the voltage from that "
+                f"One staircase of {name.upper()} amplitudes cannot well tell the effect of the "
+                "voltage from that "
                 "of the state. Add a ramp at a fixed amplitude before you trust the card with other pulses."
             )
     rests_on = ["read_voltage", *(f"{name}_{key}" for name in trains for key in ("voltage", "width"))]
@@ -220,7 +221,8 @@ def _fixed_ends(
         )
     if fixed.get(0, -np.inf) >= readings.max() or fixed.get(1, np.inf) <= readings.min():
         raise InputError(
-            f"the readings, {readings.min():.3g} to {readings.max():.3g} S, lie outside g_min to g_max. Correct those."
+            f"the readings, {readings.min():.3g} to {readings.max():.3g} S, lie outside g_min to "
+            "g_max. Correct those."
         )
     return fixed
 
