@@ -167,7 +167,9 @@ def _is_swept(voltages: list[Column], counter: list[Column], clock: list[Column]
     for column in voltages:
         (volts,) = _filled(column)
         steps = np.abs(np.diff(volts)) / np.ptp(volts)
-        changes = np.count_nonzero(steps > 1e-3)
+        changes = (
+            len(volts) if len(np.unique(np.round(30 * volts / np.ptp(volts)))) > 25 else np.sum(steps > 1e-3)
+        )
         scattered = (
             len(volts) > 10
             and np.abs(np.diff(np.sign(np.diff(volts)))).mean() > 0.8
@@ -234,6 +236,9 @@ def _is_pinched(volts: np.ndarray, amps: np.ndarray) -> bool:
     near = np.abs(volts) <= max(0.02 * peak, np.abs(volts).min())
     sides = [size[sign * volts > 0.3 * peak] for sign in (1, -1)]
     if all(len(side) and np.median(side) > 30 * np.median(size[near]) for side in sides):
+        return True
+    clear = (size > 1e-3 * size.max()) & ~near
+    if clear.any() and np.ptp(np.sign(volts[clear])) and abs(np.sign(volts * amps)[clear].mean()) > 0.9:
         return True
     for rows in branches(volts)[:MOST_COLUMNS]:
         low = (np.abs(volts[rows]) > 0.01 * peak) & (np.abs(volts[rows]) < 0.2 * peak)

@@ -55,7 +55,7 @@ def test_falls_within_a_noisy_ramp_are_read_noise():
     result = cs.fit({"G (S)": measured}, read_voltage=0.2)
     assert result.metrics["set_ramps"] == 1 and not result.excluded
     assert miss(pulsed(result.card, measured[0], cs.Pulse("set", repeat=60)), truth) < 0.03
-    assert result.card.read_noise == pytest.approx(0.05 * 4e-6 * 0.2, rel=0.25)
+    assert result.card.read_noise == pytest.approx(0.2 * np.std(measured - truth), rel=0.25)
     assert "misses" not in " ".join(result.warnings)
 
 
@@ -69,6 +69,14 @@ def test_up_and_down_in_one_column_replay_as_one_run(cycles):
     steps = [cs.Pulse("set", repeat=60), cs.Pulse("reset", repeat=60)] * cycles
     assert miss(pulsed(result.card, measured[0], *steps), truth) < 0.02
     assert miss(pulsed(result.card, measured[0], *steps[:2], engine="ngspice"), truth[:121]) < 0.02
+
+
+def test_ramps_that_speed_up_do_not_drift_from_cycle_to_cycle():
+    up, down = scaled(N**1.8), scaled(SHAPES["convex"], 70e-6, 8e-6)
+    truth = np.concatenate([up[:1], *[up[1:], down[1:]] * 3])
+    measured = noisy(truth, 0.01)
+    steps = [cs.Pulse("set", repeat=60), cs.Pulse("reset", repeat=60)] * 3
+    assert miss(pulsed(cs.fit({"G (S)": measured}).card, measured[0], *steps), truth) < 0.03
 
 
 def test_two_files_fitted_together_or_in_turn_give_one_card():

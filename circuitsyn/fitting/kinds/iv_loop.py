@@ -76,6 +76,11 @@ def fit_iv_loop(job: Job) -> Fit:
     warnings.append(
         f"The card switches as the cell did at the speed of these sweeps{timing}. Faster pulses may differ."
     )
+    if hidden := [s for s in groups.get(1, ()) if _creeps_into_the_limit(s)]:
+        warnings.append(
+            f"{len(hidden)} of the SET sweeps reach the compliance without a jump, which it may hide. "
+            "Their v_set may be too low."
+        )
     advice = "If the cell is not ohmic, try --base nonlinear-memristor."
     if not device.equations().reads_linearly:
         advice = "Another --base, or more parameters in --free, may follow the sweeps better."
@@ -158,6 +163,14 @@ def _resolution(switches: Sequence[Switch]) -> dict[str, float]:
     }
     noise = np.median([point_noise(np.log((s.current + 1e-30) / np.abs(s.voltage))) for s in switches[:50]])
     return errors | dict.fromkeys(("g_low", "g_high"), max(float(noise), 1e-4) / np.sqrt(len(switches)))
+
+
+def _creeps_into_the_limit(switch: Switch) -> bool:
+    held = np.flatnonzero(switch.current[: np.abs(switch.voltage).argmax() + 1] > 0.98 * switch.limit)
+    before = switch.current[: held[0] + 1] if len(held) else np.empty(0)
+    return len(before) > 2 and bool(
+        np.all(before[len(before) // 2 + 1 :] < 1.5 * before[len(before) // 2 : -1])
+    )
 
 
 def _crossing(switch: Switch, job: Job) -> Crossing:

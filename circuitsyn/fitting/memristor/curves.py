@@ -76,14 +76,14 @@ class Trains:
         foot = np.exp(p.get("ln_foot", 0.0))
         return pace.evaluate(done, p.get("bend", 0.0), p.get("taper", 0.0), p.get("onset", 0.0), foot)
 
-    def done(self, p: Point, low: Array, span: Array, speeds: Array) -> Array:
+    def done(self, p: Point, low: Array, span: Array, speeds: Array, starts: Array | None = None) -> Array:
         """The share of the way at each reading. The arguments after `p` have a value for each ramp."""
-        start = np.clip((self.readings[self.firsts] - low) / span, 0, 1)
+        start = np.clip(((self.readings[self.firsts] if starts is None else starts) - low) / span, 0, 1)
         clock = cumulative_trapezoid(1 / self.paces(p), WAY, initial=0)
         begun = np.interp(start if self.direction > 0 else 1 - start, WAY, clock)
         steps = np.exp(p["ln_step"] + speeds)
         return np.interp(begun[self.owner] + steps[self.owner] * self.summed(self.doses(p)), clock, WAY)
 
-    def levels(self, p: Point, low: Array, span: Array, speeds: Array) -> Array:
-        done = self.done(p, low, span, speeds)
+    def levels(self, p: Point, low: Array, span: Array, speeds: Array, starts: Array | None = None) -> Array:
+        done = self.done(p, low, span, speeds, starts)
         return low[self.owner] + span[self.owner] * (done if self.direction > 0 else 1 - done)

@@ -12,6 +12,7 @@ from circuitsyn.errors import InputError
 from circuitsyn.fitting.estimates import Estimate
 from circuitsyn.fitting.job import Job, assumed_in, assumption_warnings
 from circuitsyn.fitting.memristor.curves import Pulses, Trains
+from circuitsyn.fitting.memristor.cycles import steady_over_cycles
 from circuitsyn.fitting.memristor.search import Cells, searched
 from circuitsyn.fitting.memristor.spread import noise_of, population_of
 from circuitsyn.fitting.ramps import Ramp, on_log_scale, ramp_panel, stated_pulses, with_errors_between_ramps
@@ -297,7 +298,11 @@ def _solved(cells: Cells, held: Mapping[str, Point]) -> tuple[Cells, Solution]:
     for column, (name, speeds) in enumerate(cells.speeds.items()):
         count = len(speeds)
         between[list(start).index(f"{name}_ln_step"), column] = speeds.std() / np.sqrt(max(count - 1, 1))
-    return at(solution.values), replace(solution, root=np.hstack([solution.root, between]))
+    best = at(solution.values)
+    free = {name: {t: v for t, v in law.items() if f"{name}_{t}" in start} for name, law in best.laws.items()}
+    best = steady_over_cycles(best, free)
+    values = {f"{name}_{term}": best.laws[name][term] for name, law in free.items() for term in law}
+    return best, replace(solution, values=values, root=np.hstack([solution.root, between]))
 
 
 def _estimates(solution: Solution, name: str, cells: Cells) -> dict[str, Estimate]:

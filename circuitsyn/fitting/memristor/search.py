@@ -53,12 +53,12 @@ class Cells:
     def own_ranges(self, name: str) -> tuple[Array, Array]:
         return self.floors[name] * self.ends[0], self.spans[name] * (self.ends[1] - self.ends[0])
 
-    def levels(self, name: str) -> Array:
-        return self.trains[name].levels(self.laws[name], *self.own_ranges(name), self.speeds[name])
+    def levels(self, name: str, starts: Array | None = None) -> Array:
+        return self.trains[name].levels(self.laws[name], *self.own_ranges(name), self.speeds[name], starts)
 
-    def misses(self, name: str) -> Array:
+    def misses(self, name: str, starts: Array | None = None) -> Array:
         """As shares of the range. Over decades, half of each is taken on a logarithmic scale."""
-        readings, levels = self.trains[name].readings, self.levels(name)
+        readings, levels = self.trains[name].readings, self.levels(name, starts)
         low, high = self.limits[0][1], self.limits[1][0]
         linear = (readings - levels) / (high - low) / self.spans[name][self.trains[name].owner]
         return (linear + np.log(readings / levels) / np.log(high / low)) / 2 if self.log else linear
