@@ -17,6 +17,7 @@ ROLES = ("cycle", "g_low", "g_high", "v_set", "v_reset")
 _STATE = re.compile(
     r"[hl]rs|^(r|g|i|resistance|conductance|current)?(on|off|high|low)(r|g|i|state)?(ohms?)?$"
 )
+_BOTH = re.compile(r"hrs.*lrs|lrs.*hrs")
 _AFTER_WRITE = re.compile(r"^[rgi]?(re)?set[rgi]?(ohms?)?$")
 
 
@@ -27,7 +28,7 @@ def _plain(column: Column) -> str:
 def state_columns(part: Part) -> list[Column]:
     """The columns whose names say that they hold the high or the low state."""
     pool = part.given()[1] or part.chooser.of(*CONDUCTING, "current", None)
-    return [column for column in pool if _STATE.search(_plain(column))]
+    return [c for c in pool if _STATE.search(_plain(c)) and (c.fault or not np.isnan(c.values).all())]
 
 
 def cycle_column(part: Part) -> Column | None:
@@ -87,10 +88,17 @@ def _alternating(part: Part) -> Column | None:
 
 
 def _two_states(part: Part, has_cycles: bool) -> list[Column]:
+    named = state_columns(part)
+    if has_cycles and len(named) == 1 and _readings(part) == named and not _BOTH.search(_plain(named[0])):
+        faults = [column.fault for column in part.table.columns if column.fault]
+        raise InputError(
+            faults[0]
+            if faults
+            else f'{part.table.source}: "{named[0].name}" is the only state with readings. Add the other.'
+        )
     if column := _alternating(part):
         count = len(column.values) // 2
         return [replace(column, values=column.values[first::2][:count]) for first in (0, 1)]
-    named = state_columns(part)
     best = [c for quantity in (*CONDUCTING, "current", None) for c in named if c.quantity == quantity]
     named = [column for column in named if column.quantity == best[0].quantity]
     if len(named) > 2:

@@ -50,6 +50,7 @@ MOST_ROWS = 50_000  # that are looked at
 MOST_COLUMNS = 8
 DECADE = float(np.log(10))
 _PULSED = re.compile(r"lt[pd]|potentiation|depression|pulses?|epsc|psc")
+_ALONE = "its readings move from row to row, and nothing else does"
 _NAME_THEM = "Name its columns with --names, as in --names 'V,I (nA)', or choose them with --x and --y."
 
 
@@ -76,7 +77,8 @@ def recognise(part: Part) -> Measurement:
     except InputError as error:
         return Measurement("unknown", str(error).removeprefix(part.table.source).lstrip(":, "))
     faults = [column.fault for column in part.table.columns if column.fault]
-    if faults and found.name == "unknown":
+    # Readings "against nothing" may well be against the column that could not be read.
+    if faults and (found.name == "unknown" or (found.why == _ALONE and not part.y)):
         return Measurement("unknown", faults[0].removeprefix(part.table.source).lstrip(":, "))
     return found
 
@@ -316,8 +318,7 @@ def _series(part: Part, readings: list[Column]) -> Measurement:
     series = [_filled(column)[0] for column in readings[:MOST_COLUMNS]]
     moving = any(direction_of(values[leg]) for values in series if len(values) > 2 for leg in runs(values))
     if moving or traces_in_rows(part.table, readings):
-        why = "its readings move from row to row, and nothing else does"
-        return Measurement("pulse-ramp", why, ("retention",), _pulse_traits(part))
+        return Measurement("pulse-ramp", _ALONE, ("retention",), _pulse_traits(part))
     return Measurement(
         "unknown", f"its readings show no trend, and no column says what changed. {_NAME_THEM}"
     )

@@ -1,5 +1,7 @@
 """What `inspect` says that a table measured. All numbers are synthetic."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -80,3 +82,17 @@ def test_a_real_retention_file_once_its_columns_are_named(cli, data):
     assert cli("inspect", file, "--json").json["tables"][0]["measurement"] == "unknown"
     (table,) = cli("inspect", file, "--names", "cell,time (s),R,G,T (degC)", "--json").json["tables"]
     assert (table["measurement"], table["rows"]) == ("retention", 163840)
+
+
+def test_one_state_of_an_endurance_table_is_not_taken_for_both(cli):
+    rows = "".join(f"{n},{ohms},\n" for n, ohms in enumerate([1e5, 1.1e5, 0.9e5, 1.2e5, 1e5, 1.3e5], 1))
+    Path("run.csv").write_text(f"cycle,HRS (ohm),LRS (ohm)\n{rows}")
+    outcome = cli("fit", "run.csv")
+    assert outcome.status == 2 and '"HRS" is the only state' in outcome.err
+
+
+def test_a_sweep_with_an_unreadable_voltage_is_not_taken_for_pulses(cli):
+    cells = [f"{v:.1f}" if n != 3 else "(0.3)" for n, v in enumerate(UP)]
+    Path("run.csv").write_text("V,I\n" + "".join(f"{c},{v}e-6\n" for c, v in zip(cells, UP, strict=True)))
+    outcome = cli("fit", "run.csv")
+    assert outcome.status == 2 and 'line 5, column "V"' in outcome.err
