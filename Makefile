@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench generated ngspice
+.PHONY: demo test torch lint bench generated ngspice
 
 demo: .venv/product ngspice
 	$(BIN)/circuitsyn demo
@@ -10,6 +10,10 @@ demo: .venv/product ngspice
 # One thread for each worker, or the linear algebra of the workers fights over the cores.
 test: .venv/development ngspice
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+# With it, `make test` also runs the PyTorch tests.
+torch: .venv/development
+	$(PIP) torch==2.13.0
 
 lint: .venv/development
 	$(BIN)/ruff check .
@@ -38,7 +42,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/product: pyproject.toml | $(BIN)/pip
-	$(PIP) -e .
+	$(PIP) -e '.[onnx]'
 	@touch $@
 
 .venv/development: pyproject.toml | $(BIN)/pip

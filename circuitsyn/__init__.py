@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "arrays": ("Converter", "Crossbar", "Drive", "Heat", "Pulse", "Read", "Result", "Wait"),
     "arrays.tuning": ("Tuning", "tune"),
+    "chips": ("Chip", "deploy"),
     "designs.design": ("Design",),
     "devices.cards": ("Card",),
     "devices.filament": ("Filament",),
@@ -29,10 +30,27 @@ _PUBLIC = {
 __all__ = sorted(name for names in _PUBLIC.values() for name in names)
 
 
+class _NotInstalled:
+    """Stands for a name whose extra is missing, so that `from circuitsyn import *` works without it."""
+
+    def __init__(self, error: Exception) -> None:
+        self._error = error
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        raise self._error
+
+    load = __call__
+
+
 def __getattr__(name: str) -> Any:
+    from circuitsyn.errors import MissingExtraError
+
     for module, names in _PUBLIC.items():
         if name in names:
-            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            try:
+                globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            except MissingExtraError as error:
+                return _NotInstalled(error)
             return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

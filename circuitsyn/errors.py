@@ -17,6 +17,10 @@ class InputError(CircuitsynError, ValueError):
     exit_status = 2
 
 
+class MissingExtraError(InputError):
+    """An optional package is not installed."""
+
+
 class SimulationError(CircuitsynError, RuntimeError):
     """A simulation or a fit that gave no result to trust."""
 

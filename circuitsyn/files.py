@@ -47,6 +47,19 @@ def refuse_overwriting(source: PathLike, output: PathLike | None) -> None:
         raise InputError(f"{output}: the output would overwrite the input. Choose another name.")
 
 
+def inert(text: str) -> str:
+    """For a CSV file: on one line, and with an apostrophe if a spreadsheet would run it as a formula."""
+    text = "".join(char if char.isprintable() else " " for char in text).strip()
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse now a folder that could not be written after the run."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise InputError(f"{folder}: cannot write there ({nearest} is no writable folder). Choose another.")
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a scratch path that takes the place of `path` only if the block ends well."""

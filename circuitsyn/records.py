@@ -1,12 +1,14 @@
 """Frozen, validated records whose faults come out as one plain message."""
 
-from collections.abc import Iterable
-from typing import Annotated, Any, Self
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Annotated, Any, Self, TypeVar, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, Strict, TypeAdapter, ValidationError
 
 from circuitsyn import __version__
-from circuitsyn.errors import InputError, unknown
+from circuitsyn.errors import InputError, located, unknown
 
 Number = Annotated[float, Strict()]
 Whole = Annotated[int, Strict()]
@@ -30,9 +32,57 @@ class Record(BaseModel):
         return type(self)(**(dict(self) | changes))
 
 
+SomeRecord = TypeVar("SomeRecord", bound=Record)
+
+
 def setting(default: Any, meaning: str, **bounds: Any) -> Any:
     """Declare a field of `Settings`. `bounds` are Pydantic's: gt, ge, lt, le, min_length and max_length."""
     return Field(default, description=meaning, **bounds)
+
+
+def _readings(text: str) -> Iterator[Any]:
+    """What the text of a --set might mean, the likeliest first."""
+    if text.lower() in ("none", "null"):
+        yield None
+    yield text
+    for written in (text, f"[{text}]"):
+        with suppress(ValueError, RecursionError):
+            yield json.loads(written)
+    yield [part.strip() for part in text.strip("[]").split(",")]
+
+
+def _from_text(text: str, annotation: Any) -> Any:
+    adapter = TypeAdapter(annotation)
+    readings = list(_readings(text))
+    for reading in readings:
+        with suppress(ValidationError, InputError):
+            return adapter.validate_python(reading, strict=False)
+    # Settings will refuse it; a list gets the message about its item and not about its form.
+    if get_origin(annotation) in (tuple, list):
+        return next(reading for reading in readings if isinstance(reading, list))
+    return text
+
+
+def read_settings(kind: type[SomeRecord], values: Mapping[str, Any], owner: str) -> SomeRecord:
+    """The validated settings of `owner`. Text is read as each setting's type asks; lists take commas."""
+    read = {}
+    for name, value in values.items():
+        if name not in kind.model_fields:
+            raise unknown(f"{owner} setting", name, kind.model_fields)
+        if isinstance(value, str):
+            value = _from_text(value, kind.model_fields[name].annotation)
+        read[name] = value.tolist() if hasattr(value, "tolist") else value
+    with located(f"{owner} settings"):
+        return kind(**read)
+
+
+def described(kind: type[Record]) -> dict[str, dict[str, Any]]:
+    """Each setting's default and meaning."""
+    defaults = kind().model_dump(mode="json")
+    return {
+        name: {"default": defaults[name], "meaning": field.description or ""}
+        for name, field in kind.model_fields.items()
+    }
 
 
 def check_version(found: object, newest: int) -> None:

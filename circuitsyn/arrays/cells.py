@@ -90,7 +90,11 @@ def starting_state(
             wanted, state = device.conductance(state, parameters), state | given
             if not np.allclose(device.conductance(state, parameters), wanted, rtol=1e-6, atol=0):
                 raise InputError("state and conductance both set the cells' conductance. Give one of them.")
-    if stuck is not None:
-        fixed = device.state_for(np.where(stuck > 0, *device.weight_range()[::-1]), parameters)
-        state = {name: np.where(stuck, fixed[name], value) for name, value in state.items()}
-    return state
+    return state if stuck is None else with_stuck(device, state, parameters, stuck)
+
+
+def with_stuck(
+    device: Device, state: dict[str, Array], parameters: dict[str, Array], stuck: Array
+) -> dict[str, Array]:
+    fixed = device.state_for(np.where(stuck > 0, *device.weight_range()[::-1]), parameters)
+    return {name: np.where(stuck, fixed[name], value) for name, value in state.items()}

@@ -4,12 +4,13 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from circuitsyn.errors import InputError
 
+SHOWN = 10  # items of a list
 DesignArgument = Annotated[Path, typer.Argument(metavar="DESIGN.toml", help="A design file.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
 
@@ -46,6 +47,23 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     if not console.is_terminal:
         console.width = 240
     console.print(table)
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, list):
+        more = f", … ({len(value)} in all)" if len(value) > SHOWN else ""
+        items = (f"[{as_text(v)}]" if isinstance(v, list | dict) else as_text(v) for v in value[:SHOWN])
+        return ", ".join(items) + more
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {as_text(item)}" for name, item in value.items())
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def print_settings(settings: Mapping[str, Any]) -> None:
+    rows = ((name, as_text(about["default"]), about["meaning"]) for name, about in settings.items())
+    print_table(["setting", "default", "meaning"], rows)
 
 
 @contextmanager

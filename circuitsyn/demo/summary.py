@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from circuitsyn.demo.chain import FITS, Chain, run_chain
+from circuitsyn.demo.network import SETTINGS, run_network
+from circuitsyn.errors import MissingExtraError
 from circuitsyn.files import write_text
 from circuitsyn.fitting.page import PARAMETER_HEADER, parameter_rows
 from circuitsyn.learning import learn
@@ -13,7 +15,7 @@ from circuitsyn.plotting.html import Page
 from circuitsyn.spice import runner
 from circuitsyn.validation.plots import case_table
 
-EXPERIMENT = "letters"
+EXPERIMENT, NETWORK_DEVICE = "letters", "yflash"
 
 
 def run_demo(out: Path, announce: Callable[[str], None]) -> dict[str, Any]:
@@ -26,6 +28,12 @@ def run_demo(out: Path, announce: Callable[[str], None]) -> dict[str, Any]:
     announce(f"learning: {EXPERIMENT}")
     metrics = learn(EXPERIMENT, out=out / "learning").metrics
     cases = [case for chain in chains for case in chain.comparison.cases]
+    announce(f"network: a small classifier on the fitted {NETWORK_DEVICE} card")
+    try:
+        network = run_network(out / NETWORK_DEVICE / "card.json", out / "network")
+    except MissingExtraError as error:
+        announce(f"The network is left out: {error}")
+        network = None
     summary = {
         "version": 1,
         "simulator": simulator,
@@ -33,9 +41,13 @@ def run_demo(out: Path, announce: Callable[[str], None]) -> dict[str, Any]:
         "cases": [case.to_json() for case in cases],
         "passed": all(case.passed for case in cases),
         "metrics": metrics,
+        "network": network and network.metrics,
     }
     write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
-    _page(chains, summary, out).save(out / "report.html")
+    page = _page(chains, summary, out)
+    if network:
+        _add_network(page, network)
+    page.save(out / "report.html")
     return summary
 
 
@@ -66,3 +78,24 @@ def _page(chains: Sequence[Chain], summary: dict[str, Any], out: Path) -> Page:
     for picture in sorted((out / "learning").glob("*.png")):
         page.image(picture, f"circuitsyn learn {EXPERIMENT}")
     return page
+
+
+def _add_network(page: Page, network: Any) -> None:
+    from circuitsyn.chips.scoring.report import cause_table, metric_rows
+
+    page.heading("A network on the fitted Y-flash card")
+    page.paragraph(
+        "A small classifier, trained in floats on synthetic pictures of strokes, was programmed into tiles "
+        "with "
+        "wires and converters. network/report.html has the whole account."
+    )
+    page.table(["metric", "value", "meaning"], metric_rows(network))
+    page.paragraph("What each cause costs alone:")
+    page.table(*cause_table(network))
+    page.paragraph("To run it again with other settings, from the folder of this page:")
+    settings = " ".join(f"--set {name}={value:g}" for name, value in SETTINGS.items())
+    page.code(
+        "circuitsyn deploy network/network.onnx --data network/test.npz --calibration "
+        "network/calibration.npz \\\n"
+        f"  --device {NETWORK_DEVICE}/card.json \\\n  {settings}"
+    )

@@ -1,6 +1,7 @@
 """Device cards: a device's parameters, and where each came from, as a versioned JSON file."""
 
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -122,3 +123,22 @@ def find_card(name_or_path: str) -> Card:
         return Card.load(path)
     device, _, preset = name_or_path.partition(":")
     return Card.from_preset(device, preset or None)
+
+
+def card_of(device: str | PathLike | Card | Device) -> Card:
+    if isinstance(device, Card):
+        return device
+    if isinstance(device, Device):
+        usual = device.preset_values()
+        entries = {
+            name: Entry(
+                value=value,
+                unit=device.unit_of(name),
+                origin=usual[name][1] if value == usual[name][0] else "given",
+            )
+            for name, value in device
+        }
+        return Card(device=device.name, parameters=entries)
+    if isinstance(device, str | os.PathLike):
+        return find_card(os.fspath(device))
+    raise InputError(f"give a device, a card, a card's path or DEVICE:PRESET, not {device!r:.60}.")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Expr = Any
 Array = NDArray[np.float64]
+Floats = NDArray[Any]  # of either precision
 
 
 class Symbols:

@@ -13,9 +13,9 @@ from circuitsyn.arrays import checks
 from circuitsyn.arrays.result import write_csv
 from circuitsyn.arrays.running import ENGINES
 from circuitsyn.devices.base import Device
-from circuitsyn.devices.cards import Card, Entry, find_card
+from circuitsyn.devices.cards import Card, card_of
 from circuitsyn.errors import InputError, SimulationError, located, unknown
-from circuitsyn.files import PathLike, write_text
+from circuitsyn.files import PathLike, check_folder, write_text
 from circuitsyn.learning.catalogue import load, options_of, settings_for
 from circuitsyn.learning.experiment import Context, Findings, Progress, Table, silent
 from circuitsyn.synapses.checking import TILE_TOLERANCE
@@ -45,25 +45,6 @@ class Run:
     files: tuple[Path, ...]
 
 
-def _card_of(device: str | PathLike | Card | Device) -> Card:
-    if isinstance(device, Card):
-        return device
-    if isinstance(device, Device):
-        usual = device.preset_values()
-        entries = {
-            name: Entry(
-                value=value,
-                unit=device.unit_of(name),
-                origin=usual[name][1] if value == usual[name][0] else "given",
-            )
-            for name, value in device
-        }
-        return Card(device=device.name, parameters=entries)
-    if isinstance(device, str | os.PathLike):
-        return find_card(os.fspath(device))
-    raise InputError(f"give a device, a card, a card's path or DEVICE:PRESET, not {device!r:.60}.")
-
-
 def _storable(value: Any, place: str) -> Any:
     """`value` in JSON's own types."""
     if hasattr(value, "tolist"):
@@ -75,13 +56,6 @@ def _storable(value: Any, place: str) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         raise SimulationError(f"{place} came out as {value}, so the run is not to be trusted.")
     return value
-
-
-def _check_folder(folder: Path) -> None:
-    """Refuse now a folder that could not be written after the run."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-        raise InputError(f"{folder}: cannot write there ({nearest} is no writable folder). Choose another.")
 
 
 def _write(
@@ -137,10 +111,10 @@ def learn(
     if data is not None and not os.path.exists(data):  # noqa: PTH110 (Path.exists raises on long names)
         raise InputError(f"{data}: there is no such file or folder. Check the path given to --data.")
     with located("--device"):
-        card = None if device is None else _card_of(device)
+        card = None if device is None else card_of(device)
     folder = None if out is None else Path(out)
     if folder is not None:
-        _check_folder(folder)
+        check_folder(folder)
     source = None if data is None else Path(data)
     context = Context(checks.whole("seed", seed), source, engine, folder, progress or silent, card)
 

@@ -20,7 +20,7 @@ from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.files import PathLike
 from circuitsyn.learning import experiment_list
 from circuitsyn.records import Record, Whole, check_version
-from circuitsyn.sweeps.subjects import DesignSubject, ExperimentSubject, Subject, Trial
+from circuitsyn.sweeps.subjects import DesignSubject, ExperimentSubject, NetworkSubject, Subject, Trial
 from circuitsyn.sweeps.values import MAX_POINTS, Distribution, Limit, as_json, axis, flattened
 
 SWEEP_VERSION = 1
@@ -34,8 +34,10 @@ class SweepFile(Record):
     title: str = ""
     design: str | None = None
     experiment: str | None = None
+    model: str | None = None
     device: str | None = None
     data: str | None = None
+    calibration: str | None = None
     engine: str = "fast"
     seed: Whole | None = Field(None, ge=0, lt=2**62)
     samples: Whole = Field(1, ge=1)
@@ -48,13 +50,15 @@ class SweepFile(Record):
 
 
 def _tables_of(target: PathLike) -> tuple[dict[str, Any], Path]:
-    """The keys of a sweep file, or those that stand for a bare design or experiment, and their folder."""
+    """The keys of a sweep file, or those that stand for any other target, and their folder."""
     name = os.fspath(target)
     if name in experiment_list() and not Path(name).is_file():
         return {"experiment": name, "title": name}, Path()
     if not (Path(name).suffix or os.sep in name or os.path.lexists(name)):
         raise unknown("sweep file or experiment", name, experiment_list())
     path = Path(name)
+    if path.suffix.lower() == ".onnx":
+        return {"model": str(path.absolute()), "title": path.stem}, Path()
     tables = read_design(path)
     return {"title": path.stem} | ({"design": path.name} if "array" in tables else tables), path.parent
 
@@ -107,8 +111,12 @@ class Plan:
 
     @classmethod
     def _from_file(cls, file: SweepFile, folder: Path) -> Self:
-        if (file.design is None) == (file.experiment is None):
-            raise InputError('give either design = "FILE.toml" or experiment = "NAME".')
+        if [file.design, file.experiment, file.model].count(None) != 2:
+            raise InputError(
+                'give either design = "FILE.toml" or experiment = "NAME" or model = "FILE.onnx".'
+            )
+        if file.calibration is not None and file.model is None:
+            raise InputError("calibration goes with a model. Drop it.")
         if file.engine not in ENGINES:
             raise unknown("engine", file.engine, ENGINES)
         fixed, grid, random = as_json(file.set), {}, {}
@@ -134,6 +142,10 @@ class Plan:
             if file.device is not None or file.data is not None:
                 raise InputError("device and data go with an experiment. For a design, set device.card.")
             subject = DesignSubject.load(folder / file.design, choices)
+        elif file.model is not None:
+            subject = NetworkSubject.load(
+                file.model, file.device, file.data, file.calibration, folder, choices
+            )
         else:
             subject = ExperimentSubject.load(str(file.experiment), file.device, file.data, folder, choices)
         if {"spread", "device"} <= set(file.draw):

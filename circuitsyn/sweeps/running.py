@@ -143,7 +143,7 @@ def sweep(
 ) -> SweepResult:
     """Do the runs that the folder `out` does not yet hold, and write results.csv and summary.csv there.
 
-    target: a sweep file, a design file, or the name of an experiment.
+    target: a sweep file, a design file, an ONNX file, or the name of an experiment.
     keys: those of a sweep file, such as grid, samples and require. They add to or replace the file's.
     workers: local processes, by default one for each core. scheduler: a Dask address to use in their place.
     """

@@ -16,7 +16,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from circuitsyn.errors import InputError, located
-from circuitsyn.files import read_text, replacing, write_text
+from circuitsyn.files import inert, read_text, replacing, write_text
 from circuitsyn.records import check_version
 from circuitsyn.sweeps.plan import Plan
 
@@ -29,14 +29,13 @@ AFRESH = "Choose another folder with --out, or delete this one."
 
 
 def cell(value: Any) -> str:
-    """A value on one line. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    """A value on one line, and never a formula."""
     if value is None:
         return ""
     if isinstance(value, bool | int | float):
         return repr(value)
     text = value if isinstance(value, str) else json.dumps(value)
-    text = "".join(char if char.isprintable() else " " for char in text[:LONGEST_CELL]).strip()
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+    return inert(text[:LONGEST_CELL])
 
 
 def _line(cells: Iterable[str]) -> bytes:

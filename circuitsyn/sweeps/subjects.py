@@ -1,8 +1,9 @@
-"""What a sweep runs: a design or an experiment, with the cards and matrices that it names read in."""
+"""What a sweep runs: a design, an experiment or a network, with its cards and matrices read in."""
 
 import copy
 import hashlib
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from circuitsyn.designs.design import Design, read_design
 from circuitsyn.designs.matrices import matrix
 from circuitsyn.designs.schema import DesignFile, DeviceTable
 from circuitsyn.devices.cards import Card, find_card
-from circuitsyn.errors import InputError, located, unknown
+from circuitsyn.errors import InputError, SimulationError, located, unknown
 from circuitsyn.learning import describe, learn
 from circuitsyn.learning.catalogue import settings_for
 from circuitsyn.learning.running import WITHOUT
@@ -160,6 +161,57 @@ class DesignSubject:
         return card
 
 
+def _cards(device: str | None, folder: Path, choices: Choices) -> dict[str, Card]:
+    cards = {}
+    for text in map(str, choices.get("device", [] if device is None else [device])):
+        is_file = text.lower().endswith(".json") or (folder / text).is_file()
+        cards[text] = Card.load(folder / text) if is_file else find_card(text)
+    return cards
+
+
+def _existing(folder: Path, name: str, key: str) -> Path:
+    if not (path := (folder / name).absolute()).exists():
+        raise InputError(f"{path}: there is no such file or folder. Check the path given as {key}.")
+    return path
+
+
+def _digests(source: Path | None) -> list[list[str]]:
+    digests = []
+    for path in filter(Path.is_file, [] if source is None else sorted(source.rglob("*")) or [source]):
+        try:
+            with path.open("rb") as stream:
+                digests.append([path.name, hashlib.file_digest(stream, "sha256").hexdigest()])
+        except OSError as error:
+            raise InputError(f"{path}: cannot read it ({error.strerror}). Check the data.") from None
+    return digests
+
+
+def _arguments(
+    trial: Trial, cards: Mapping[str, Card], device: str | None
+) -> tuple[Card | None, dict[str, Any], dict[str, float]]:
+    """The card, the settings and the parameters drawn, for a run of an experiment or a network."""
+    settings = {key: value for key, value in trial.values.items() if not key.startswith(PARAMETER)}
+    given = {key.removeprefix(PARAMETER): v for key, v in trial.values.items() if key not in settings}
+    card = cards.get(str(settings.pop("device", device)))
+    if "seed" in settings:
+        raise InputError("the seed is no key to sweep. Give samples: each has the next seed.")
+    # As text, a number is read as its setting's type asks, just as after `learn --set`.
+    settings = {k: json.dumps(v) if isinstance(v, int | float) else v for k, v in settings.items()}
+    if "spread" in trial.draws:
+        raise InputError(
+            'draw "spread" is for designs; an experiment spreads its own cells, and so does a network with '
+            'population=true. Draw "device" for one device of the population in each sample.'
+        )
+    if card is None:
+        if given or trial.draws:
+            raise InputError("name the device, as a preset or a card, whose parameters are to vary.")
+        return None, settings, {}
+    card = card.with_values(given, "given")
+    drawn = _drawn(card, trial)
+    card = card.with_values(drawn, "given")
+    return (card.replace(population=None) if "device" in trial.draws else card), settings, drawn
+
+
 @dataclass(frozen=True, eq=False)
 class ExperimentSubject:
     name: str
@@ -170,66 +222,80 @@ class ExperimentSubject:
 
     @classmethod
     def load(cls, name: str, device: str | None, data: str | None, folder: Path, choices: Choices) -> Self:
-        options, devices = (
-            describe(name)["options"],
-            choices.get("device", [] if device is None else [device]),
-        )
-        for option, given in (("device", devices), ("data", data is not None)):
+        options = describe(name)["options"]
+        for option, given in (
+            ("device", choices.get("device", device is not None)),
+            ("data", data is not None),
+        ):
             if given and option not in options:
                 raise InputError(f"{name} {WITHOUT[option]}. Drop {option}.")
-        path = None if data is None else (folder / data).absolute()
-        if path is not None and not path.exists():
-            raise InputError(f"{path}: there is no such file or folder. Check the path given as data.")
-        cards = {}
-        for text in map(str, devices):
-            is_file = text.lower().endswith(".json") or (folder / text).is_file()
-            cards[text] = Card.load(folder / text) if is_file else find_card(text)
-        return cls(name, device, path, cards)
+        path = None if data is None else _existing(folder, data, "data")
+        return cls(name, device, path, _cards(device, folder, choices))
 
     def content(self) -> Any:
-        files = [] if self.data is None else sorted(self.data.rglob("*")) or [self.data]
-        digests = []
-        for path in filter(Path.is_file, files):
-            try:
-                with path.open("rb") as stream:
-                    digests.append([path.name, hashlib.file_digest(stream, "sha256").hexdigest()])
-            except OSError as error:
-                raise InputError(f"{path}: cannot read it ({error.strerror}). Check the data.") from None
-        return [self.name, {name: card.to_json() for name, card in self.cards.items()}, digests]
+        return [self.name, {name: card.to_json() for name, card in self.cards.items()}, _digests(self.data)]
 
     def check(self, trial: Trial) -> None:
         if trial.engine != "fast" and "engine" not in describe(self.name)["options"]:
             raise InputError(f"{self.name} {WITHOUT['engine']}. Drop the engine.")
-        self._arguments(trial)
+        settings_for(self.name, _arguments(trial, self.cards, self.device)[1])
 
     def run(self, trial: Trial, found: dict[str, Any]) -> None:
-        card, settings, drawn = self._arguments(trial)
+        card, settings, drawn = _arguments(trial, self.cards, self.device)
+        settings_for(self.name, settings)  # refuses a name that `learn` would take for its own argument
         found |= _columns(drawn)
         run = learn(self.name, seed=trial.seed, data=self.data, device=card, engine=trial.engine, **settings)
         found |= {key: value for key, value in flattened(run.metrics) if not isinstance(value, list | dict)}
 
-    def _arguments(self, trial: Trial) -> tuple[Card | None, dict[str, Any], dict[str, float]]:
-        settings = {key: value for key, value in trial.values.items() if not key.startswith(PARAMETER)}
-        given = {key.removeprefix(PARAMETER): v for key, v in trial.values.items() if key not in settings}
-        card = self.cards.get(str(settings.pop("device", self.device)))
-        if "seed" in settings:
-            raise InputError("the seed is no key to sweep. Give samples: each has the next seed.")
-        # As text, a number is read as its setting's type asks, just as after `learn --set`.
-        settings = {k: json.dumps(v) if isinstance(v, int | float) else v for k, v in settings.items()}
-        settings_for(self.name, settings)
-        if "spread" in trial.draws:
-            raise InputError(
-                'draw "spread" is for designs; an experiment spreads its own cells. '
-                'Draw "device" for one device of the population in each sample.'
-            )
-        if card is None:
-            if given or trial.draws:
-                raise InputError("name the device, as a preset or a card, whose parameters are to vary.")
-            return None, settings, {}
-        card = card.with_values(given, "given")
-        drawn = _drawn(card, trial)
-        card = card.with_values(drawn, "given")
-        return (card.replace(population=None) if "device" in trial.draws else card), settings, drawn
+
+@dataclass(frozen=True, eq=False)
+class NetworkSubject:
+    """A run deploys the model and scores it. On the ngspice engine it also checks one tile there."""
+
+    model: Path
+    data: Path
+    calibration: Path | None
+    device: str
+    cards: dict[str, Card]
+    usual_seed: int = 0
+
+    @classmethod
+    def load(
+        cls,
+        model: str,
+        device: str | None,
+        data: str | None,
+        calibration: str | None,
+        folder: Path,
+        choices: Choices,
+    ) -> Self:
+        if data is None:
+            raise InputError("a model needs data: an .npz file with x and y.")
+        paths = _existing(folder, model, "model"), _existing(folder, data, "data")
+        typical = None if calibration is None else _existing(folder, calibration, "calibration")
+        return cls(*paths, typical, device or "resistor", _cards(device or "resistor", folder, choices))
+
+    def content(self) -> Any:
+        files = [_digests(path) for path in (self.model, self.data, self.calibration)]
+        return [{name: card.to_json() for name, card in self.cards.items()}, files]
+
+    def check(self, trial: Trial) -> None:
+        self._job(trial)
+
+    def run(self, trial: Trial, found: dict[str, Any]) -> None:
+        job, drawn = self._job(trial)
+        found |= _columns(drawn)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the metrics show the same
+            scored = job.chip(trial.seed).evaluate(job.data, spice=trial.engine == "ngspice", explain=False)
+        if trial.engine == "ngspice" and scored.spice is None:
+            raise SimulationError(scored.notes[-1])
+        found |= {name: value for name, value in scored.metrics.items() if value is not None}
+
+    def _job(self, trial: Trial) -> tuple[Any, dict[str, float]]:
+        from circuitsyn.chips.scoring.running import Job
+
+        card, settings, drawn = _arguments(trial, self.cards, self.device)
+        return Job(self.model, self.data, self.calibration, card, settings), drawn
 
 
-Subject = DesignSubject | ExperimentSubject
+Subject = DesignSubject | ExperimentSubject | NetworkSubject

@@ -1,18 +1,22 @@
 """Many cells, each pulsed and read on its own by the fast engine."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from circuitsyn.arrays.cells import cell_parameters, stuck_cells, with_stuck
 from circuitsyn.arrays.steps import USUAL_REST
 from circuitsyn.arrays.write_verify import Index
 from circuitsyn.devices.base import Device, Operation
 from circuitsyn.devices.laws import Array
+from circuitsyn.devices.population import Population
 from circuitsyn.errors import SimulationError
 from circuitsyn.fast.lone_cells import pulse_each, read_each
 from circuitsyn.fast.stepping import stepper_for
 from circuitsyn.fast.system import lay_out
+from circuitsyn.synapses.hardware import Hardware
 from circuitsyn.synapses.writing import COOLING, write_operations
 from circuitsyn.wiring import Wires, Wiring
 
@@ -69,7 +73,10 @@ class Cells:
         first = self.wiring(np.zeros((1, 1), np.int64))
         system = lay_out(first, in_time=False)
         self._stepper, self._signs = stepper_for(first, system), system.signs
-        self._writes = {sign: _write_of(device, op) for sign, (_, op) in write_operations(device).items()}
+
+    @cached_property
+    def _writes(self) -> dict[int, _Write]:
+        return {sign: _write_of(self.device, op) for sign, (_, op) in write_operations(self.device).items()}
 
     def __len__(self) -> int:
         return len(self._states)
@@ -107,3 +114,21 @@ class Cells:
     def currents(self, cells: Index, levels: Array) -> tuple[Array, Array]:
         """(levels, cells): the current at the output and at the input, for these input voltages."""
         return read_each(self._stepper, self._states, self._given, cells, self._signs, levels)
+
+
+def fresh_cells(
+    device: Device,
+    shape: tuple[int, int],
+    conductance: float,
+    spread: Population | Mapping[str, float] | None,
+    hardware: Hardware,
+    rng: np.random.Generator,
+) -> Cells:
+    """Cells in the state in which a typical one has this conductance, but for those that are stuck."""
+    count, varied = shape[0] * shape[1], cell_parameters(device, shape, {}, spread, rng)
+    parameters, sigma = {name: values.ravel() for name, values in varied.items()}, hardware.speed_spread
+    state = {name: np.full(count, value) for name, value in device.state_for(conductance).items()}
+    speed = rng.lognormal(-(sigma**2) / 2, sigma, count) if sigma else 1.0
+    if (stuck := stuck_cells(shape, hardware.stuck_low, hardware.stuck_high, rng)) is not None:
+        state, speed = with_stuck(device, state, parameters, stuck.ravel()), speed * (stuck.ravel() == 0)
+    return Cells(device, state, parameters, speed)

@@ -17,6 +17,8 @@ class Hardware(Record):
     wire_interval: Whole = setting(1, "most updates between exact solutions of the wires", ge=1)
     speed_spread: Number = setting(0.0, "relative spread of writing speed from cell to cell", ge=0, le=3)
     cycle_spread: Number = setting(0.0, "relative spread of writing speed from pulse to pulse", ge=0, le=3)
+    stuck_low: Number = setting(0.0, "share of the cells that are stuck at their lowest value", ge=0, le=1)
+    stuck_high: Number = setting(0.0, "share of the cells that are stuck at their highest value", ge=0, le=1)
     dac_bits: Whole | None = setting(None, "bits of each row's DAC; none is exact", ge=2, le=32)
     adc_bits: Whole | None = setting(None, "bits of each tile output's ADC; none is exact", ge=2, le=32)
     adc_range: Number | None = setting(

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitsyn.arrays import Converter, Crossbar, checks
-from circuitsyn.arrays.cells import cell_parameters, checked_shape
+from circuitsyn.arrays.cells import checked_shape
 from circuitsyn.arrays.verify_reads import VerifyRead
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.population import Population
 from circuitsyn.errors import InputError
-from circuitsyn.synapses.cells import Cells
+from circuitsyn.synapses.cells import fresh_cells
 from circuitsyn.synapses.checking import read_error, sampled, spaced
 from circuitsyn.synapses.controller import Controller
 from circuitsyn.synapses.hardware import Hardware
@@ -28,6 +28,7 @@ from circuitsyn.synapses.updates import Due, MixedPrecision, Stochastic
 from circuitsyn.synapses.wires import TileWires
 from circuitsyn.synapses.writer import WeightRange, Writer
 from circuitsyn.synapses.writing import usual_input_voltage
+from circuitsyn.wiring import Wiring
 
 RESTING_PLACES = {0.0: "bottom", 0.5: "middle", 1.0: "top"}
 
@@ -77,7 +78,7 @@ class TiledSynapses:
         streams = np.random.default_rng(checks.whole("seed", seed)).spawn(4)
         cell_rng, write_rng, self._noise, update_rng = streams
         physical = checked_shape((self.shape[0], self.shape[1] * len(used.signs)))
-        cells = _fresh_cells(device, physical, used.fresh, spread, hardware.speed_spread, cell_rng)
+        cells = fresh_cells(device, physical, used.fresh, spread, hardware, cell_rng)
         self._tiling = Tiling(cells, physical, hardware, volts, self.weight_scale, self.limit, seed)
         verify = VerifyRead.of(device, self._tiling.periphery, hardware.verify, volts)
         verify = replace(verify, reference=used.at(used.idle))
@@ -131,6 +132,12 @@ class TiledSynapses:
         return {name: values.reshape(self._tiling.shape).copy() for name, values in varied.items()}
 
     @property
+    def wiring(self) -> Wiring:
+        """A copy of all cells as they are now, without their wires."""
+        cells = self._tiling.cells
+        return cells.wiring(np.arange(len(cells)).reshape(self._tiling.shape))
+
+    @property
     def tiles(self) -> tuple[Crossbar, ...]:
         """The `Crossbar` that each tile stands for now, along each row of tiles in turn."""
         return tuple(self._tiling.crossbar(number) for number in range(len(self._tiling.places)))
@@ -176,12 +183,12 @@ class TiledSynapses:
         covered = np.isin(np.arange(self.shape[1]), np.r_[tuple(chosen)])
 
         x = self._applied(sampled(as_inputs(inputs, self.shape)))[0]
-        found = product(x, *self._matrices(x, backwards=False)) * covered
+        found = product(x, *self.matrices(x, backwards=False)) * covered
         error = read_error(found, self._tiling.exact_read(x, numbers))
         if errors is None:
             return error
         x = self._applied(sampled(as_inputs(errors, self.shape[::-1], "errors")))[0] * covered
-        found = product(x, *self._matrices(x, backwards=True))
+        found = product(x, *self.matrices(x, backwards=True))
         return max(error, read_error(found, self._tiling.exact_read(x, numbers, backwards=True)))
 
     def solve_wires(self) -> None:
@@ -240,7 +247,7 @@ class TiledSynapses:
             x = Converter(self.hardware.dac_bits, -1.0, 1.0)(x).astype(x.dtype)
         return x, peak
 
-    def _matrices(self, x: Array, backwards: bool) -> tuple[Array, Array | None]:
+    def matrices(self, x: Array, backwards: bool) -> tuple[Array, Array | None]:
         """The linear and the square term of a read, good for these signals."""
         source = self._wires or self._sums
         linear = source.linear.T if backwards else source.linear
@@ -253,7 +260,7 @@ class TiledSynapses:
         x, peak = self._applied(given.reshape(-1, given.shape[-1]))
         sums, tiling = self._sums, self._tiling
         self._read_energy += sums.energy_back(x, 1 + tiling.two_step) if backwards else sums.energy(x)
-        outputs = peak * tiling.sensed(x, *self._matrices(x, backwards), backwards, self._noise)
+        outputs = peak * tiling.sensed(x, *self.matrices(x, backwards), backwards, self._noise)
         return outputs.reshape(*given.shape[:-1], outputs.shape[-1])
 
     def __repr__(self) -> str:
@@ -262,20 +269,3 @@ class TiledSynapses:
         return (
             f"<TiledSynapses {self.shape[0]}×{self.shape[1]} on {tiles}: {cells}, {self.hardware.training}>"
         )
-
-
-def _fresh_cells(
-    device: Device,
-    shape: tuple[int, int],
-    conductance: float,
-    spread: Population | Mapping[str, float] | None,
-    speed_spread: float,
-    rng: np.random.Generator,
-) -> Cells:
-    count, varied = shape[0] * shape[1], cell_parameters(device, shape, {}, spread, rng)
-    return Cells(
-        device,
-        {name: np.full(count, value) for name, value in device.state_for(conductance).items()},
-        {name: values.ravel() for name, values in varied.items()},
-        rng.lognormal(-(speed_spread**2) / 2, speed_spread, count) if speed_spread else 1.0,
-    )

@@ -1,5 +1,6 @@
 """How a large array is cut into tiles, and the `Crossbar` that each one stands for."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -92,13 +93,25 @@ class Tiling:
         else:
             length, samples = self.hardware.tile_rows, self.cells_per_weight * (1 + self.two_step)
         noise = self.periphery.read_noise * np.sqrt(samples) / amperes
+        in_weights = adc and Converter(adc.bits, adc.low / amperes, adc.high / amperes)
+        parts = tile_sums(signals, linear, square, length if adc or noise else len(linear), noise, rng)
         total = np.zeros((len(signals), linear.shape[1]), linear.dtype)
-        for lines in blocks(len(linear), length if adc or noise else len(linear)):
-            part = product(signals[:, lines], linear[lines], None if square is None else square[lines])
-            if noise:
-                part += noise * rng.standard_normal(part.shape)
-            total += Converter(adc.bits, adc.low / amperes, adc.high / amperes)(part) if adc else part
+        for part in parts:
+            total += in_weights(part) if in_weights else part
         return total
+
+
+def tile_sums(
+    signals: Array, linear: Array, square: Array | None, length: int, noise: float, rng: np.random.Generator
+) -> Iterator[Array]:
+    """What each tile of `length` lines gives its ADCs. Leading axes are those of a matrix product."""
+    for lines in blocks(linear.shape[-2], length):
+        part = product(
+            signals[..., lines], linear[..., lines, :], None if square is None else square[..., lines, :]
+        )
+        if noise:
+            part += noise * rng.standard_normal(part.shape)
+        yield part
 
 
 def product(signals: Array, linear: Array, square: Array | None) -> Array:

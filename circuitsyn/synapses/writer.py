@@ -7,7 +7,7 @@ from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.synapses.controller import Controller
 from circuitsyn.synapses.hardware import Hardware
-from circuitsyn.synapses.writing import write_operations
+from circuitsyn.synapses.writing import can_be_written, write_operations
 
 WORTH_A_REFRESH = 0.1  # of the span: the room that a refresh must win back
 # Through wires: passes, and the share of the way that a pulse aims to cover. Cells that cannot come back are
@@ -28,9 +28,8 @@ class WeightRange:
         self.signs = np.array([1.0] if signed else [1.0, -1.0])
         self.span = (share or device.weight_span()) * (min(-low, high) if signed else high - low)
         self.ends = (-self.span, self.span) if signed else (low, low + self.span)
-        single = [
-            direction for direction, (_, op) in write_operations(device).items() if not op.whole_columns
-        ]
+        operations = write_operations(device) if for_training or can_be_written(device) else {}
+        single = [direction for direction, (_, op) in operations.items() if not op.whole_columns]
         self.one_way = single[0] if len(single) == 1 else 0
         upstream = (1 - self.one_way) / 2
         self.idle = upstream if for_training or signed else 0.0

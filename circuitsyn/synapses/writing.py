@@ -21,5 +21,12 @@ def write_operations(device: Device) -> dict[int, tuple[str, Operation]]:
     return found
 
 
+def can_be_written(device: Device) -> bool:
+    try:
+        return bool(write_operations(device))
+    except InputError:
+        return False
+
+
 def usual_input_voltage(device: Device) -> float:
     return abs(usual_swing(device))

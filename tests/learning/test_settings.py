@@ -246,6 +246,8 @@ CASES = {
         "wire_interval": hardware("wire_interval", 1, wire_resistance=20.0),
         "speed_spread": hardware("speed_spread", 0.2),
         "cycle_spread": hardware("cycle_spread", 0.2),
+        "stuck_low": hardware("stuck_low", 0.1),
+        "stuck_high": hardware("stuck_high", 0.1),
         "dac_bits": hardware("dac_bits", 3),
         "adc_bits": hardware("adc_bits", 7),
         "adc_range": hardware("adc_range", 2.0, adc_bits=7),

@@ -15,7 +15,7 @@ def command(
     ),
     as_json: JsonFlag = False,
 ) -> None:
-    """Run the whole chain for three devices on synthetic lab files, then a short learning run."""
+    """Run the whole chain for three devices on synthetic lab files, then learning and a small network."""
     from circuitsyn.demo.summary import run_demo
     from circuitsyn.validation import Case
     from circuitsyn.validation.plots import case_table
@@ -28,6 +28,11 @@ def command(
         print_table(
             *case_table([Case(c["name"], c["device"], c["error"], c["tolerance"]) for c in summary["cases"]])
         )
+        if network := summary["network"]:
+            print(
+                f"\nA small network scores {network['accuracy']:.1%} on the fitted Y-flash card, and "
+                f"{network['float_accuracy']:.1%} in floats."
+            )
         print(f"\nOpen {out / 'report.html'}. Cards, decks and plots are beside it.")
     if not summary["passed"]:
         raise typer.Exit(1)

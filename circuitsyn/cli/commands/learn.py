@@ -4,7 +4,15 @@ from typing import Annotated, Any
 
 import typer
 
-from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table, progress_bar
+from circuitsyn.cli.console import (
+    JsonFlag,
+    as_text,
+    assignments,
+    print_json,
+    print_settings,
+    print_table,
+    progress_bar,
+)
 
 EXAMPLES = (
     "circuitsyn learn --list",
@@ -12,19 +20,6 @@ EXAMPLES = (
     "circuitsyn learn hopfield --engine ngspice",
     "circuitsyn learn mnist --data data/mnist --device yflash:wang-2022 --set wire_resistance=1",
 )
-SHOWN = 10
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list):
-        more = f", … ({len(value)} in all)" if len(value) > SHOWN else ""
-        items = (f"[{_text(v)}]" if isinstance(v, list | dict) else _text(v) for v in value[:SHOWN])
-        return ", ".join(items) + more
-    if isinstance(value, dict):
-        return ", ".join(f"{name}: {_text(item)}" for name, item in value.items())
-    if isinstance(value, bool) or value is None:
-        return str(value).lower()
-    return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
 def _flattened(metrics: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -32,7 +27,7 @@ def _flattened(metrics: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
         else:
-            yield prefix + name, _text(value)
+            yield prefix + name, as_text(value)
 
 
 def _list(experiment: str | None, as_json: bool) -> None:
@@ -44,8 +39,7 @@ def _list(experiment: str | None, as_json: bool) -> None:
         about = describe(experiment)
         options = ", ".join(f"--{option}" for option in ("seed", *about["options"]))
         print(f"{about['summary']}\n\nIt takes {options}, and these for --set NAME=VALUE:\n")
-        rows = ((name, _text(s["default"]), s["meaning"]) for name, s in about["settings"].items())
-        print_table(["setting", "default", "meaning"], rows)
+        print_settings(about["settings"])
     else:
         print_table(["experiment", "what it does"], experiment_list().items())
         print("\n`circuitsyn learn EXPERIMENT --list` shows an experiment's settings.")

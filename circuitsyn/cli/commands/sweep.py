@@ -10,6 +10,7 @@ EXAMPLES = (
     "circuitsyn sweep examples/sweeps/wires.toml",
     "circuitsyn sweep netlists/resistor.toml --vary array.wire_resistance=0.1:100:4:log",
     "circuitsyn sweep letters --vary pulse=1,4,16 --samples 20 --require 'epochs<=10'",
+    "circuitsyn sweep net.onnx --data test.npz --device yflash --vary adc_bits=4,6,8 --samples 5",
     "circuitsyn sweep examples/sweeps/programming-yield.toml --engine ngspice --scheduler tcp://HOST:8786",
 )
 SHOWN_FAILURES = 3
@@ -17,7 +18,10 @@ SHOWN_FAILURES = 3
 
 def command(
     target: Annotated[
-        str, typer.Argument(metavar="TARGET", help="A sweep file, a design file or an experiment's name.")
+        str,
+        typer.Argument(
+            metavar="TARGET", help="A sweep file, a design, an ONNX file or an experiment's name."
+        ),
     ],
     vary: Annotated[
         list[str] | None,
@@ -37,15 +41,18 @@ def command(
     plot: Annotated[list[str] | None, typer.Option(metavar="METRIC", help="A metric to draw.")] = None,
     engine: Annotated[str | None, typer.Option(help="fast or ngspice.  [default: fast]")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of the first sample.")] = None,
-    device: Annotated[str | None, typer.Option(help="For an experiment: a preset or a card file.")] = None,
-    data: Annotated[Path | None, typer.Option(help="For an experiment: its data set.")] = None,
+    device: Annotated[
+        str | None, typer.Option(help="For an experiment or a model: a preset or a card.")
+    ] = None,
+    data: Annotated[Path | None, typer.Option(help="For an experiment or a model: its data set.")] = None,
+    calibration: Annotated[Path | None, typer.Option(help="For a model: an .npz with typical x.")] = None,
     workers: Annotated[int | None, typer.Option(help="Local processes.  [default: one a core]")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Do the failed runs again.")] = False,
     out: Annotated[Path | None, typer.Option(help="Folder for results.  [default: out/sweep-TARGET]")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run a grid or a Monte Carlo over a design or an experiment. Run it again to resume."""
+    """Run a grid or a Monte Carlo over a design, an experiment or a network. Run it again to resume."""
     from circuitsyn.sweeps import sweep
     from circuitsyn.sweeps.plots import headline, save_sweep, shown_metrics, statistics
     from circuitsyn.sweeps.values import from_text
@@ -63,6 +70,7 @@ def command(
         # Paths in a sweep file start from its folder, and these from the working one.
         "device": str(Path(str(device)).absolute()) if is_card else device,
         "data": data and str(data.absolute()),
+        "calibration": calibration and str(calibration.absolute()),
     }
     keys = {key: value for key, value in given.items() if value is not None}
     folder = out or Path("out") / f"sweep-{Path(target).stem}"

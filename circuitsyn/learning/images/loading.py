@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from circuitsyn.archives import read_arrays
 from circuitsyn.errors import InputError, located
 from circuitsyn.files import read_bytes
-from circuitsyn.learning.archives import read_arrays
 
 MAX_BYTES = 500_000_000
 MAX_CLASSES = 1000

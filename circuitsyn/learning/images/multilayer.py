@@ -5,14 +5,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from circuitsyn.devices.laws import Floats
 from circuitsyn.errors import InputError, SimulationError
 from circuitsyn.learning.images.loading import Samples
 from circuitsyn.synapses.checking import spaced
 from circuitsyn.synapses.protocol import Energy, SynapseArray
 
-Floats = NDArray[Any]
 MAX_WEIGHTS = 8_000_000
 AT_ONCE = 2000  # images in a test's batch
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from circuitsyn.archives import read_arrays
 from circuitsyn.errors import InputError
 from circuitsyn.files import replacing
-from circuitsyn.learning.archives import read_arrays
 from circuitsyn.learning.speech.corpus import MAX_VALUES
 from circuitsyn.records import check_version
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from circuitsyn.archives import read_arrays
 from circuitsyn.arrays import checks
 from circuitsyn.errors import InputError, located, unknown
-from circuitsyn.learning.archives import read_arrays
 from circuitsyn.learning.speech.corpus import (
     MAX_CLASSES,
     MAX_FEATURES,

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from circuitsyn.archives import read_arrays
 from circuitsyn.errors import InputError, located
 from circuitsyn.files import read_text
-from circuitsyn.learning.archives import read_arrays
 
 MOST_NEURONS = 100
 FILE_BYTES = 1_000_000

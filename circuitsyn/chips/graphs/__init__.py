@@ -1,0 +1,1 @@
+"""ONNX graphs: reading them, finding their layers, putting tiles in their place, and running them."""

@@ -1,0 +1,1 @@
+"""PyTorch modules: their export to ONNX, and layers that train on tiles."""

@@ -1,0 +1,1 @@
+"""Scoring a chip on a data set, and explaining what it loses."""
