@@ -17,7 +17,7 @@ from circuitsyn.chips.graphs.loading import load_model
 from circuitsyn.chips.graphs.network import Network
 from circuitsyn.chips.graphs.rewriting import check_size
 from circuitsyn.chips.graphs.running import Progress
-from circuitsyn.chips.graphs.sites import Site
+from circuitsyn.chips.graphs.sites import Site, first_use
 from circuitsyn.chips.layer import Assembly, Layer, sheet_for, targets_for
 from circuitsyn.chips.placement import Piece
 from circuitsyn.chips.programming import programmed, reads_of
@@ -169,4 +169,4 @@ def _programmed(
 
 def layer_seed(seed: int, name: str) -> int:
     """By name, so that a layer keeps its cells when others stay digital."""
-    return int(np.random.default_rng([seed, *name.encode()]).integers(2**48))
+    return int(np.random.default_rng([seed, *first_use(name).encode()]).integers(2**48))

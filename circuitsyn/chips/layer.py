@@ -65,12 +65,15 @@ class Layer:
         return self.technology.volts / self.transfer.ranges.input
 
     @property
-    def stuck_weights(self) -> Floats:
-        """Shaped as `targets`: whether a cell of each weight is stuck."""
+    def stuck_cells(self) -> Floats:
+        """Shaped as `targets`, with a last axis for the cells of a weight."""
         if self.cells.gain is None:
-            return np.zeros(self.sheet.shape, bool)
-        stuck = self.sheet.matrices(self.cells.gain == 0)
-        return np.any(stuck.reshape(*self.sheet.shape, -1), axis=-1)
+            return np.zeros((*self.sheet.shape, 1), bool)
+        return self.sheet.matrices(self.cells.gain == 0).reshape(*self.sheet.shape, -1)
+
+    @property
+    def stuck_weights(self) -> Floats:
+        return np.any(self.stuck_cells, axis=-1)
 
     @property
     def fixed_adc_range(self) -> float | None:

@@ -44,7 +44,6 @@ class Trainer:
 
     def __init__(self, layer: Layer, follower: _Follower) -> None:
         self._layer, self._follower, self._rng = layer, follower, np.random.default_rng([layer.seed, 1])
-        self.movable: Floats | None = None
 
     def take(self, weights: Floats, learning: bool) -> Floats | None:
         """Take in the weights that the optimiser wants. Gives those that it got, if they are others."""
@@ -59,6 +58,10 @@ class Trainer:
 
     def backward(self, errors: Floats) -> Floats:
         raise NotImplementedError
+
+    def usable(self, gradient: Floats) -> Floats:
+        """The part of the weights' gradient that the optimiser is given."""
+        return gradient
 
     def _transfer(self, vectors: Floats) -> Transfer:
         raise NotImplementedError
@@ -80,8 +83,12 @@ class FloatWeights(Trainer):
         )
         self._now, self._taken, self._steps = layer.transfer, layer.weights, 0
         self._shortfall = layer.linear - layer.targets
-        # An optimiser would push a stuck weight without end, and the layer's scale would follow it.
-        self.movable = ~stuck[0]
+        self._stuck = layer.stuck_cells[0]
+
+    def usable(self, gradient: Floats) -> Floats:
+        """An optimiser would grow a weight on a stuck cell without end, and the layer's scale with it."""
+        on_stuck = np.where(self._taken > 0, self._stuck[..., 0], self._stuck[..., -1])
+        return np.where(on_stuck & (gradient * self._taken < 0), 0, gradient)
 
     def take(self, weights: Floats, learning: bool) -> None:
         if np.array_equal(weights, self._taken):

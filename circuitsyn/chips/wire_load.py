@@ -82,10 +82,12 @@ def wire_warning(technology: Technology, loads: dict[str, WireLoad]) -> str | No
     if load.loss < HEAVY or (technology.makes_up_for_wires and load.headroom < MOST_HEADROOM):
         return None
     mends = "" if technology.makes_up_for_wires else ", or verify=array to make up for the wires"
+    # A signed cell draws far more than the difference that is its weight.
+    size = f" of up to {technology.range.ends[1] * 1e6:,.4g} µS" * (technology.cells_per_weight == 2)
     outcome = "may fall to chance" if load.loss > 4 * HEAVY else "may lose accuracy"
     return (
-        f"The wires take {load.loss:.0%} of the weights of layer {name}. Cells of up to "
-        f"{technology.range.ends[1] * 1e6:,.4g} µS on {settings.wire_resistance:g} Ω segments give a voltage "
+        f"The wires take {load.loss:.0%} of the weights of layer {name}. Cells{size} "
+        f"on {settings.wire_resistance:g} Ω segments give a voltage "
         f"drop of {load.drop * 1e3:.3g} mV, of the {load.volts * 1e3:.4g} mV applied, at the worst cell with "
         f"all rows driven. A network that was not trained for this {outcome}. Use smaller tiles, a lower "
         f"span or a lower wire_resistance{mends}."

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circuitsyn.arrays.cells import cell_parameters, stuck_cells, with_stuck
 from circuitsyn.arrays.steps import USUAL_REST
@@ -84,6 +85,10 @@ class Cells:
     @property
     def state(self) -> dict[str, Array]:
         return {declared.name: self._states[:, k] for k, declared in enumerate(self.device.states)}
+
+    @property
+    def stuck(self) -> NDArray[np.bool_]:
+        return np.equal(self._given[:, 0], 0)
 
     def replace(self, cells: Index, state: Mapping[str, Array], parameters: Mapping[str, Array]) -> None:
         """Put other cells in these places."""

@@ -63,6 +63,12 @@ class Controller:
             return self.verify.reading(self.wires.seen(cells, max(tolerance, self.verify.blur / 2)), self.rng)
         return self.verify.reading(self.readings.conductance[cells], self.rng)
 
+    def shares(self, cells: Index, tolerance: float) -> Array:
+        """How much of each cell's conductance the wires let through, as a calibration would find it."""
+        own = self.readings.conductance[cells]
+        seen = self.wires.seen(cells, tolerance) if self.wires else own
+        return np.divide(seen, own, out=np.ones_like(own), where=own != 0)
+
     def look(self, cells: Index) -> None:
         self.known[cells] = self.read(cells)
 
@@ -105,11 +111,19 @@ class Controller:
         """
         pacers = self._pacers(cells, columns, APPROACH, whole_columns=True)
         if pacers:
-            targets = Targets.around(aim, tolerance + 3 * self.verify.noise)
+            # Stuck cells are known from a test of the array, so that none gets its column pulsed without end.
+            reach = np.where(self.cells.stuck[cells], np.inf, tolerance + 3 * self.verify.noise)
+            targets = Targets(aim, aim - reach, aim + reach)
             write_verify(_Chosen(self, cells, None), pacers, targets, ROUNDS)
 
     def write_verify(
-        self, cells: Index, aim: Array, tolerance: float, approach: float = APPROACH, rounds: int = ROUNDS
+        self,
+        cells: Index,
+        aim: Array,
+        tolerance: float,
+        approach: float = APPROACH,
+        rounds: int = ROUNDS,
+        wired: bool = True,
     ) -> bool:
         """Pulse single cells until they read within `tolerance` siemens of `aim`. Say whether any needed it.
 
@@ -118,7 +132,7 @@ class Controller:
         caution = max(1 - 3 * self._cycle_spread, 0.3)  # so that a fast pulse seldom overshoots
         pacers = self._pacers(cells, cells, min(approach, caution * APPROACH), whole_columns=False)
         targets = Targets.around(aim, max(tolerance, self.verify.noise))  # less is met only by chance
-        return write_verify(_Chosen(self, cells, tolerance), pacers, targets, rounds) > 0
+        return write_verify(_Chosen(self, cells, tolerance if wired else None), pacers, targets, rounds) > 0
 
     def following(self, cells: Index, aim: Array, tolerance: float) -> Array:
         """New targets for pairs of `cells`, so that a partner follows a cell that missed its own."""

@@ -13,6 +13,7 @@ WORTH_A_REFRESH = 0.1  # of the span: the room that a refresh must win back
 # Through wires: passes, and the share of the way that a pulse aims to cover. Cells that cannot come back are
 # first stopped short by these shares of the span.
 PASSES, WIRED_APPROACH, MARGINS = 5, 0.6, (0.15, 0.03)
+UNWIRED_MARGINS = (0.1, 0.04, 0.02, 0.01)
 
 
 class WeightRange:
@@ -77,8 +78,7 @@ class Writer:
         controller, used = self._controller, self._range
         resting = np.full(self._shape[0] * self._shape[1], used.at(used.idle))
         if controller.wires and controller.verify.through_wires and used.idle and len(used.signs) == 2:
-            own = controller.readings.conductance
-            shares = (controller.wires.seen(np.arange(len(own)), self._tolerance) / own).reshape(-1, 2)
+            shares = controller.shares(np.arange(2 * len(resting)), self._tolerance).reshape(-1, 2)
             resting *= shares.min(axis=1) if used.one_way else shares.mean(axis=1)
         return resting
 
@@ -105,9 +105,19 @@ class Writer:
     def _program_through_wires(self, cells: Index, aim: Array, tolerance: float) -> None:
         """Each cell's reading moves with the load of all the others, so this takes several passes."""
         controller, used = self._controller, self._range
-        for margin in MARGINS if used.one_way else ():
-            short = aim - used.one_way * margin * used.span
-            controller.write_verify(cells, short, margin * used.span / 3, WIRED_APPROACH)
+        if used.one_way and used.at(used.idle) != used.fresh:
+            # The load changes so much on the way that it would hide what a pulse does. So the cells go by
+            # their own conductance first, with the wires' share as it stands before each stage.
+            for margin in UNWIRED_MARGINS:
+                short = (
+                    aim / controller.shares(cells, tolerance).clip(1e-3, 1)
+                    - used.one_way * margin * used.span
+                )
+                controller.write_verify(cells, short, margin * used.span / 3, wired=False)
+        else:
+            for margin in MARGINS if used.one_way else ():
+                short = aim - used.one_way * margin * used.span
+                controller.write_verify(cells, short, margin * used.span / 3, WIRED_APPROACH)
         for done in range(PASSES):
             if done and len(used.signs) == 2:
                 aim = controller.following(cells, aim, tolerance)

@@ -51,7 +51,9 @@ class Graphs:
 
     @staticmethod
     def floats(model, x):
-        return onnxruntime.InferenceSession(model.SerializeToString()).run(None, {"x": x})[0]
+        options = onnxruntime.SessionOptions()
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+        return onnxruntime.InferenceSession(model.SerializeToString(), options).run(None, {"x": x})[0]
 
     @staticmethod
     def error(found, exact):

@@ -143,7 +143,7 @@ def test_channels_last_with_weights_behind_other_nodes(graphs):
     x = graphs.random(4, 5, 5, 2)
     chip = cs.deploy(model, calibration=x, **FINE)
     assert [layer.weights.shape for layer in chip.layers] == [(1, 18, 4), (1, 4, 3)]
-    assert graphs.error(chip(x), graphs.floats(model, x)) < 1e-3  # ONNX Runtime itself may use 8-bit inputs
+    assert graphs.error(chip(x), graphs.floats(model, x)) < 1e-4
 
 
 @pytest.mark.parametrize(("declared", "baked"), [(1, 1), (4, 4), ("n", 1)])

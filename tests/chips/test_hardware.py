@@ -38,6 +38,7 @@ def test_the_chip_is_its_crossbars(graphs, device, converters):
     assert graphs.error(chip(x), x @ w) > 0.02
 
 
+@pytest.mark.filterwarnings("ignore:The wires take")
 def test_set_resistors_are_those_of_from_weights_and_draw_v_squared_g(graphs):
     w, x = graphs.random(20, 6), graphs.random(30, 20)
     chip = cs.deploy(graphs.dense(w), cs.Resistor(), calibration=x, wire_resistance=50.0)
@@ -130,7 +131,7 @@ def test_bit_by_bit_equals_the_dac_and_removes_the_curvature(graphs, signed):
         curved = cs.deploy(
             graphs.dense(w), "yflash", calibration=x, dac_bits=12, bit_serial=True, input_voltage=0.03
         )
-        assert curved(x / 2) == approx(curved(x) / 2, abs=0.01)
+        assert graphs.error(2 * curved(x / 2), curved(x)) < 0.005  # in parallel it would be 3 %
 
 
 def test_calibration_serves_each_layer_and_spares_an_outlier(graphs):

@@ -120,6 +120,7 @@ def test_training_wins_back_what_the_hardware_lost(task, mode):
     assert (after.layers[1].tiles[0].stuck == chip.layers[1].tiles[0].stuck).all()
 
 
+@pytest.mark.filterwarnings("ignore:The wires take")
 @pytest.mark.parametrize(
     ("device", "training"), [("yflash", "mixed-precision"), ("fn-synapse", "stochastic")]
 )

@@ -58,6 +58,8 @@ def normalised(model: onnx.ModelProto, folder: Path | None) -> onnx.ModelProto:
     graph = model.graph
     if not (graph.node and graph.output and opset_of(model)):
         raise InputError(f"it holds no ONNX graph with an output. {EXPORT}")
+    if not _is_text(graph):
+        raise InputError("the model is broken: a name in it is no text. Export it again.")
     try:
         _take_in_weights(model, folder)
         constants = {tensor.name for tensor in graph.initializer}
@@ -103,6 +105,14 @@ def declared_shape(value: onnx.ValueInfoProto) -> tuple[int | None, ...] | None:
     if not tensor.HasField("shape"):
         return None
     return tuple(size.dim_value if size.dim_value > 0 else None for size in tensor.shape.dim)
+
+
+def _is_text(graph: onnx.GraphProto) -> bool:
+    """Protocol Buffers gives bytes for a string that is not UTF-8."""
+    names = [value.name for values in (graph.input, graph.output, graph.initializer) for value in values]
+    for node in graph.node:
+        names += [node.name, node.op_type, *node.input, *node.output, *(a.name for a in node.attribute)]
+    return all(isinstance(name, str) for name in names)
 
 
 def _tensors(nodes: Any, initializers: Any = ()) -> Iterator[onnx.TensorProto]:

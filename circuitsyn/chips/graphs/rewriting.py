@@ -169,9 +169,11 @@ class _Rewrite:
     def _lifted(self, x: str) -> str:
         if not self._site.is_convolution:
             return self._write("Add", x, OFFSET)
-        # The same sum, as a node that ONNX Runtime keeps in the blocked layout of its convolutions.
+        # The same sum, as nodes that ONNX Runtime keeps in the blocked layout of its convolutions. The Relu
+        # changes no value; without it the next tile's share is fused in before the rounding.
         ones = np.ones(self._groups * self._outputs)
-        return self._write("BatchNormalization", x, ones, OFFSET * ones, 0 * ones, ones, epsilon=0.0)
+        lifted = self._write("BatchNormalization", x, ones, OFFSET * ones, 0 * ones, ones, epsilon=0.0)
+        return self._write("Relu", lifted)
 
     def _product(self, x: str, slice_: int, number: int) -> str:
         if (slice_, number) not in self._kernels:

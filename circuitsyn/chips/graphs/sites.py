@@ -1,6 +1,7 @@
 """The nodes of a graph that multiply by a constant matrix, and so can go onto tiles."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -107,6 +108,11 @@ def find_sites(model: onnx.ModelProto, shapes: Shapes) -> list[Site]:
         if site := _site(label, node, side, values[name], len(shapes.get(node.input[1 - side], (0, 0)))):
             sites.append(site)
     return sites
+
+
+def first_use(name: str) -> str:
+    """The layer that has the same weights: "name" for "name#2"."""
+    return re.sub(r"#\d+$", "", name)
 
 
 def _check_count(weights: int) -> None:

@@ -84,7 +84,9 @@ def _outputs(module: torch.nn.Module, inputs: Mapping[str, torch.Tensor]) -> lis
 
 def _traced(module: torch.nn.Module, inputs: Mapping[str, torch.Tensor], free_batch: bool) -> onnx.ModelProto:
     _outputs(module, inputs)
-    content = io.BytesIO()
+    content, forward, module = io.BytesIO(), module.forward, copy.copy(module)
+    # The exporter would turn the defaults of other arguments into tensors.
+    module.forward = lambda *given: forward(*given)
     try:
         with warnings.catch_warnings(action="ignore"):  # `_agree` tests what they warn of
             torch.onnx.export(

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from torch.nn import functional
 from circuitsyn.arrays import checks
 from circuitsyn.chips.chip import Chip, ChipWarning
 from circuitsyn.chips.deploying import chip_of, network_of
+from circuitsyn.chips.graphs.sites import first_use
 from circuitsyn.chips.pytorch.exporting import exported
 from circuitsyn.chips.trainers import FloatWeights, PulsedCells, Trainer
 from circuitsyn.errors import InputError, SimulationError, unknown
@@ -40,10 +42,8 @@ class _Read(torch.autograd.Function):
             if context.needs_input_grad[0]
             else None
         )
-        gradient = vectors.transpose(1, 2) @ errors
-        if trainer.movable is not None:
-            gradient *= torch.from_numpy(trainer.movable).to(gradient)
-        return back, gradient, None, None
+        gradient = trainer.usable(_numbers(vectors.transpose(1, 2) @ errors))
+        return back, torch.from_numpy(gradient).to(errors), None, None
 
 
 class TiledLayer(nn.Module):
@@ -128,7 +128,7 @@ class ChipModule(nn.Module):
                 for path in [path for path, other in named.items() if other is plain]:
                     parent, _, last = f"network.{path}".rstrip(".").rpartition(".")
                     setattr(self.get_submodule(parent), last, tiled)
-        if others := [layer.name for layer in chip.layers if layer.name not in self._tiled]:
+        if others := [layer.name for layer in chip.layers if first_use(layer.name) not in self._tiled]:
             message = f"{', '.join(others)}: these train in floats, as they are no Linear, Conv1d or Conv2d."
             warnings.warn(message, ChipWarning, stacklevel=3)
         self.train()
@@ -145,7 +145,9 @@ class ChipModule(nn.Module):
         model, plain = exported(plain, calibration)
         trainers = {name: tiled.trainer for name, tiled in self._tiled.items()}
         ready = {
-            name: trainer.finished() for name, trainer in trainers.items() if isinstance(trainer, PulsedCells)
+            layer.name: replace(trainer.finished(), name=layer.name)
+            for layer in self._chip.layers
+            if isinstance(trainer := trainers.get(first_use(layer.name)), PulsedCells)
         }
         with warnings.catch_warnings(action="ignore", category=ChipWarning):  # it was trained for its wires
             return chip_of(

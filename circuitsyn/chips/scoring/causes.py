@@ -8,7 +8,7 @@ import numpy as np
 
 from circuitsyn.chips.layer import Layer
 from circuitsyn.chips.settings import Technology
-from circuitsyn.chips.transfer import Transfer
+from circuitsyn.chips.transfer import Ranges, Transfer
 from circuitsyn.devices.laws import Floats
 from circuitsyn.synapses.writing import can_be_written
 
@@ -20,11 +20,13 @@ class Cause(NamedTuple):
     alone: Callable[[Layer], dict[str, Any]]
     mend: str
 
-    def transfer(self, layer: Layer, vectors: Floats) -> Transfer:
-        """With ranges of its own, set on the `vectors` that the layer reads in floats."""
-        return replace(layer.transfer.plain(_exact(layer)), **self.alone(layer)).calibrated(
-            vectors, layer.fixed_adc_range
-        )
+    def transfer(self, layer: Layer, ranges: Ranges) -> Transfer:
+        return replace(layer.transfer.plain(_exact(layer)), **self.alone(layer), ranges=ranges)
+
+
+def exact_ranges(layer: Layer, vectors: Floats) -> Ranges:
+    """Those that the layer would have with exact cells, for the `vectors` that it reads in floats."""
+    return replace(layer.transfer, linear=_exact(layer)).calibrated(vectors, layer.fixed_adc_range).ranges
 
 
 def _exact(layer: Layer) -> Floats:

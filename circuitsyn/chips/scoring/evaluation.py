@@ -12,7 +12,7 @@ from circuitsyn.chips.chip import Chip, ChipWarning
 from circuitsyn.chips.graphs.running import Batching, Feeds, Progress, count_of, taken
 from circuitsyn.chips.graphs.sampling import Sample
 from circuitsyn.chips.layer import Layer
-from circuitsyn.chips.scoring.causes import causes_in
+from circuitsyn.chips.scoring.causes import causes_in, exact_ranges
 from circuitsyn.chips.scoring.data import Data
 from circuitsyn.chips.scoring.scores import Tally, Task
 from circuitsyn.chips.tile_checks import SPICE_TOLERANCE, SpiceCheck, spice_check, tile_error
@@ -146,9 +146,9 @@ def _layer_errors(chip: Chip, exact: list[Sample], feeds: Feeds) -> Iterator[dic
 def _cause_rows(
     chip: Chip, exact: list[Sample], feeds: Feeds, floats: list[Any], labels: np.ndarray, task: Task
 ) -> list[dict[str, Any]]:
-    rows = []
+    rows, ranges = [], [exact_ranges(layer, s.vectors) for layer, s in zip(chip.layers, exact, strict=True)]
     for cause in causes_in(chip.technology):
-        transfers = [cause.transfer(layer, s.vectors) for layer, s in zip(chip.layers, exact, strict=True)]
+        transfers = list(map(cause.transfer, chip.layers, ranges))
         found = Tally(task).add(chip.runner(transfers)(feeds), floats, labels).metrics()
         lost = None if found["accuracy"] is None else found["float_accuracy"] - found["accuracy"]
         scores = {key: found[key] for key in ("accuracy", "agreement", "output_error")}
