@@ -131,6 +131,17 @@ def test_forms_of_labels_and_data(net, tmp_path, form):
     assert cs.deploy(model).evaluate(tmp_path / "other.npz", spice=False).metrics["accuracy"] == 0.75
 
 
+def test_a_model_that_gives_only_classes_still_has_an_output_error(net):
+    model, x, y = net
+    scores = cs.deploy(model, calibration=x, adc_bits=3).evaluate({"x": x, "y": y}, spice=False).metrics
+    model.graph.node.append(helper.make_node("ArgMax", ["y"], ["class"], axis=1))
+    model.graph.output[0].CopyFrom(helper.make_tensor_value_info("class", onnx.TensorProto.INT64, None))
+    classes = cs.deploy(model, calibration=x, adc_bits=3).evaluate({"x": x, "y": y}, spice=False).metrics
+    assert classes["accuracy"] == scores["accuracy"] < 1 and classes["output_error"] == approx(
+        scores["output_error"]
+    )
+
+
 def test_one_output_is_a_yes_or_no(graphs):
     w, x = graphs.random(6, 1), graphs.random(50, 6)
     assert (
@@ -248,6 +259,14 @@ def elsewhere(graph):
     graph.initializer[0].ClearField("raw_data")
 
 
+def widen(graph):
+    del graph.node[:]
+    graph.node.extend(
+        [helper.make_node("ConstantOfShape", ["s"], ["w"]), helper.make_node("MatMul", ["x", "w"], ["y"])]
+    )
+    graph.initializer.append(numpy_helper.from_array(np.array([40, 10**7]), "s"))
+
+
 FAULTS = {
     "cut short": lambda m, x, y: Path("net.onnx").write_bytes(m.SerializeToString()[:900]),
     "no ONNX graph": lambda m, x, y: Path("net.onnx").write_bytes(b""),
@@ -257,14 +276,15 @@ FAULTS = {
         helper.make_node("Div", ["z", "z"], ["w1"]), z=np.zeros((40, 32), "f")
     ),
     "cannot load the model": weights(np.ones((39, 32))),
+    "Mismatched attribute": edited(
+        lambda graph: graph.node[0].attribute.append(helper.make_attribute("alpha", "2"))
+    ),
     "Mystery": edited(lambda graph: setattr(graph.node[1], "op_type", "Mystery")),
     "form a loop": edited(lambda graph: graph.node[0].input.insert(0, "y")),
     "limit of 500,000,000 values": made_by(
         helper.make_node("ConstantOfShape", ["s"], ["w1"]), s=np.array([40, 10**10])
     ),
-    "limit of 150,000,000": made_by(
-        helper.make_node("ConstantOfShape", ["s"], ["w1"]), s=np.array([40, 10**7])
-    ),
+    "limit of 150,000,000": edited(widen),
     "cannot read the file of tensor": edited(elsewhere),
     "the model takes (inputs, 40)": lambda m, x, y: np.savez("data.npz", x=x[:, 1:], y=y),
     "x[0, 0] is inf": lambda m, x, y: np.savez("data.npz", x=np.abs(x) * np.inf, y=y),

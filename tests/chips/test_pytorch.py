@@ -177,3 +177,14 @@ def test_resnet14_on_real_images(root, data):
     assert np.abs(cs.deploy(module, cs.Resistor(), calibration=typical)(x) - exact).max() < 1e-4
     chip = cs.deploy(module, cs.YFlash(), calibration=typical, wire_resistance=1.0, dac_bits=8, adc_bits=8)
     assert np.mean(exact.argmax(axis=1) == y) == 0.89 and np.mean(chip(x).argmax(axis=1) == y) >= 0.875
+
+
+def test_the_manuals_loop_runs(root, task, tmp_path, monkeypatch, capsys):
+    module, x, y, _ = task
+    monkeypatch.chdir(tmp_path)
+    cs.Card.from_preset("memristor").save("card.json")
+    np.savez("test.npz", x=x, y=y)
+    block = (root / "docs/deploy-training.md").read_text().partition("```py\n")[2].partition("```")[0]
+    block = block.replace('"test.npz"', '"test.npz", spice=False').replace("10.0", "1.0")
+    exec(block, {"torch": torch, "module": module, "typical": x, "batches": [(x, y)] * 100})
+    assert float(capsys.readouterr().out) > 0.9

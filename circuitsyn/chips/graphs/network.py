@@ -38,15 +38,16 @@ class Survey(NamedTuple):
 
 class Network:
     def __init__(self, model: onnx.ModelProto) -> None:
-        self.model, self._shapes = model, known_shapes(model)
+        self._shapes = known_shapes(model)
         self.outputs = list(dict.fromkeys(output.name for output in model.graph.output))
-        self.sites = find_sites(model, self._shapes)
+        self.model = model = model_for(model, self.outputs)  # without nodes that lead nowhere
         for value in model.graph.input:
             if not value.type.tensor_type.elem_type:
                 raise InputError(
                     f'input "{value.name}" is no tensor. Export the model with tensors for inputs.'
                 )
-        self._plain = session_for(model_for(model, self.outputs), optimise=False)
+        self._plain = session_for(model, optimise=False)  # which checks every node
+        self.sites = find_sites(model, self._shapes)
 
     def feeds(self, x: Any) -> Feeds:
         """`x` as the model takes it: one array, or a mapping of arrays by input name."""
@@ -67,7 +68,7 @@ class Network:
         return feeds
 
     def run(self, feeds: Feeds) -> list[Any]:
-        return Runner(model_for(self.model, self.outputs), self._batching(feeds))(feeds)
+        return Runner(self.model, self._batching(feeds))(feeds)
 
     def survey(self, sites: Sequence[Site], feeds: Feeds) -> Survey:
         batching = self._batching(feeds)

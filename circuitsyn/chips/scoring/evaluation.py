@@ -1,7 +1,7 @@
 """What a chip scores, what that costs, and how far the figures can be trusted."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from circuitsyn.chips.chip import Chip, ChipWarning
-from circuitsyn.chips.graphs.running import Batching, Feeds, Progress, count_of, taken
+from circuitsyn.chips.graphs.running import Batching, Feeds, Progress, Runner, count_of, taken
 from circuitsyn.chips.graphs.sampling import Sample
 from circuitsyn.chips.layer import Layer
 from circuitsyn.chips.scoring.causes import causes_in, exact_ranges
 from circuitsyn.chips.scoring.data import Data
-from circuitsyn.chips.scoring.scores import Tally, Task
+from circuitsyn.chips.scoring.scores import Tally, Task, is_float
 from circuitsyn.chips.tile_checks import SPICE_TOLERANCE, SpiceCheck, spice_check, tile_error
 from circuitsyn.errors import SimulationError, located
 from circuitsyn.files import PathLike
@@ -51,7 +51,14 @@ def evaluate(chip: Chip, source: Any, spice: bool, explain: bool, progress: Prog
     assert labels is not None
     few = _spaced(chip.feeds(feeds), CALIBRATION_INPUTS)
     batching, on_tiles, in_floats = chip.batching or Batching(), chip.on_tiles, chip.on_floats
-    floats = in_floats(feeds)
+    floats, outputs = in_floats(feeds), chip.network.outputs
+    if not any(map(is_float, floats)):  # classes alone, so the last layer stands in for output_error
+        outputs = [*outputs, chip.sites[-1].output]
+        on_tiles, in_floats = (
+            chip.runner([layer.transfer for layer in chip.layers], outputs),
+            chip.runner(None, outputs),
+        )
+        floats = in_floats(feeds)
     with located(data.name):
         task = Task(floats, labels)
     tally, done = Tally(task), 0
@@ -73,7 +80,7 @@ def evaluate(chip: Chip, source: Any, spice: bool, explain: bool, progress: Prog
         exact = chip.samples(few, batching, in_floats=True)
         for row, errors in zip(layers, _layer_errors(chip, exact, few), strict=True):
             row |= errors
-        causes = _cause_rows(chip, exact, feeds, floats, labels, task)
+        causes = _cause_rows(chip, exact, lambda run: Tally(task).add(run(feeds), floats, labels), outputs)
     check, unchecked = _in_spice(chip, spice)
     metrics = (
         tally.metrics() | _costs(chip, layers) | {"spice_error": check and check.error, "inputs": data.count}
@@ -144,12 +151,12 @@ def _layer_errors(chip: Chip, exact: list[Sample], feeds: Feeds) -> Iterator[dic
 
 
 def _cause_rows(
-    chip: Chip, exact: list[Sample], feeds: Feeds, floats: list[Any], labels: np.ndarray, task: Task
+    chip: Chip, exact: list[Sample], scored: Callable[[Runner], Tally], outputs: list[str]
 ) -> list[dict[str, Any]]:
     rows, ranges = [], [exact_ranges(layer, s.vectors) for layer, s in zip(chip.layers, exact, strict=True)]
     for cause in causes_in(chip.technology):
         transfers = list(map(cause.transfer, chip.layers, ranges))
-        found = Tally(task).add(chip.runner(transfers)(feeds), floats, labels).metrics()
+        found = scored(chip.runner(transfers, outputs)).metrics()
         lost = None if found["accuracy"] is None else found["float_accuracy"] - found["accuracy"]
         scores = {key: found[key] for key in ("accuracy", "agreement", "output_error")}
         rows.append({"cause": cause.name, "accuracy_lost": lost, **scores, "mend": cause.mend})

@@ -14,6 +14,10 @@ def _squeezed(values: Any) -> np.ndarray:
     return array.reshape(len(array), *(size for size in array.shape[1:] if size != 1))
 
 
+def is_float(output: Any) -> bool:
+    return isinstance(output, np.ndarray) and output.dtype.kind == "f"
+
+
 class Task:
     """What the first output means, told from some outputs in floats and their labels.
 
@@ -80,11 +84,7 @@ class Tally:
     squared_size: float = 0.0
 
     def add(self, outputs: Sequence[Any], floats: Sequence[Any], labels: np.ndarray) -> "Tally":
-        numeric = [
-            (a, b)
-            for a, b in zip(outputs, floats, strict=True)
-            if getattr(b, "dtype", np.dtype(int)).kind == "f"
-        ]
+        numeric = [(a, b) for a, b in zip(outputs, floats, strict=True) if is_float(b)]
         for found, exact in numeric[:1]:
             known = np.isfinite(exact)
             if np.isnan(exact).any() or not np.isfinite(found[known]).all():

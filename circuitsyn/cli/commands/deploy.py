@@ -94,8 +94,8 @@ def command(
             _say("programming the tiles")
             with progress_bar("programming") as progress:
                 chip, scored = job.chip(seed or 0, progress), job.data  # type: ignore[assignment]
-        files = [] if is_saved else [chip.save(folder / CHIP)]
-        files += [chip.write_netlist(folder / f"tile-{a}-{b}.cir", a, b) for a, b in wanted]
+        files = [chip.write_netlist(folder / f"tile-{a}-{b}.cir", a, b) for a, b in wanted]
+        files += [] if is_saved else [chip.save(folder / CHIP)]
         _say("scoring and explaining" + ", then one tile in ngspice" * spice)
         with progress_bar("scoring") as progress:
             found = chip.evaluate(scored, spice=spice, progress=progress)
