@@ -81,7 +81,11 @@ class Chip:
         """What a reader of this chip's results must know."""
         notes = [wire_warning(self.technology, {layer.name: layer.load for layer in self.layers})]
         if self.weight_error > NOTABLE_MISSES:
-            notes.append(f"Programming missed the weights by {self.weight_error:.1%} of the largest, rms.")
+            notes.append(
+                f"Programming missed the weights by {self.weight_error:.1%} of the largest, rms. Unless the "
+                "tolerance, the wires or coarse verify reads explain that, the device's pulses are too weak "
+                "or too abrupt: check their amplitudes and widths."
+            )
         return [*filter(None, notes), *self.technology.notes()]
 
     def __call__(self, x: Any, progress: Progress | None = None) -> Any:

@@ -134,7 +134,7 @@ class Technology:
     def notes(self) -> list[str]:
         notes, settings, name = [], self.settings, self.device.name
         if self.card and not settings.population and (measured := self.card.imperfections()):
-            notes.append(f"The card's {', '.join(measured)} were left out. Set population=true to use them.")
+            notes.append(f"Left out from the card: {', '.join(measured)}. Set population=true to use that.")
         if settings.population and not (self.card and self.card.imperfections()):
             notes.append("population has no effect: no card with a spread or a read noise was given.")
         if not can_be_written(self.device):
