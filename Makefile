@@ -1,19 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# One thread for each worker, or the linear algebra of the workers fights over the cores.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
-.PHONY: demo test torch lint bench generated ngspice
+.PHONY: demo test test-newer-ngspice torch lint bench generated ngspice
 
 demo: .venv/product ngspice
 	$(BIN)/circuitsyn demo
 
-# One thread for each worker, or the linear algebra of the workers fights over the cores.
 test: .venv/development ngspice
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+	$(PYTEST)
 
 # With it, `make test` also runs the PyTorch tests.
 torch: .venv/development
 	$(PIP) torch==2.13.0
+
+# The tests of decks and exported cells, on the ngspice of Debian's backports.
+NEWER := $(CURDIR)/.venv/newer-ngspice
+test-newer-ngspice: .venv/development
+	@sh scripts/unpack-newer-ngspice.sh $(NEWER)
+	CIRCUITSYN_NGSPICE=$(NEWER)/usr/bin/ngspice SPICE_SCRIPTS=$(NEWER)/usr/share/ngspice/scripts \
+		$(PYTEST) tests/spice tests/circuits tests/validation tests/own_device tests/devices
 
 lint: .venv/development
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ from circuitsyn.arrays import cells, checks
 from circuitsyn.arrays.bias import Mask
 from circuitsyn.arrays.converters import Converter, Periphery
 from circuitsyn.arrays.result import Result
-from circuitsyn.arrays.running import Draws, engine_for, play, with_cycle_spread
+from circuitsyn.arrays.running import Draws, engine_for, gains_for_deck, play
 from circuitsyn.arrays.steps import Indices, Step, expand, read_lines, voltages_of
 from circuitsyn.arrays.verify_reads import VerifyRead
 from circuitsyn.devices.base import Device
@@ -196,6 +196,9 @@ class Crossbar:
         """The same array without its DAC, ADC and read noise."""
         return self._copy(periphery=Periphery(self.differential))
 
+    def with_periphery(self, periphery: Periphery) -> Self:
+        return self._copy(periphery=periphery)
+
     def in_state(self, state: Mapping[str, Array]) -> Self:
         """The same array with its cells in another `state`, such as one that an engine gave."""
         return self._copy(replace(self._wiring, state=state))
@@ -333,7 +336,8 @@ class Crossbar:
         wiring = self._wiring
         if isinstance(work, Step) or (isinstance(work, Sequence) and all(isinstance(s, Step) for s in work)):
             actions = expand(work, wiring, self._periphery)  # type: ignore[arg-type]
-            return decks.deck_for(wiring, with_cycle_spread(wiring, actions, self._draws, 0), title)
+            phases, gains = [action.phase for action in actions], gains_for_deck(wiring, actions, self._draws)
+            return decks.deck_for(wiring, phases, gains, title)
         voltages = self._applied(work).reshape(-1, self.shape[0])
         if not len(voltages):
             raise InputError("voltages is empty. Give at least one input vector.")

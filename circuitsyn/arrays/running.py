@@ -14,6 +14,7 @@ from circuitsyn.wiring import Phase, Wiring
 ENGINES = ("fast", "ngspice")
 STREAMS = ("cells", "cycles", "reads", "schedule")
 MAX_HISTORY = 200_000_000  # stored values
+MAX_DECK_GAINS = 5_000_000
 CELL_STEPS_AT_ONCE = 200_000
 
 
@@ -51,14 +52,42 @@ def engine_for(name: str, wiring: Wiring, tolerance: float = 1e-9) -> Any:
     raise unknown("engine", name, ENGINES)
 
 
+def _gain(wiring: Wiring, action: Action, draws: Draws, number: int) -> Array | None:
+    """Each cell's speed in the step with this number, if it is drawn anew."""
+    sigma = draws.cycle_spread
+    if not (sigma and action.selected and action.phase.lines):
+        return None
+    normal = draws.generator("cycles", draws.steps_done + number).standard_normal(wiring.shape)
+    gain = np.exp(sigma * normal - sigma**2 / 2)
+    return gain if wiring.gain is None else gain * wiring.gain
+
+
 def with_cycle_spread(wiring: Wiring, actions: Sequence[Action], draws: Draws, first: int) -> list[Phase]:
-    phases, sigma = [action.phase for action in actions], draws.cycle_spread
-    for n, action in enumerate(actions if sigma else ()):
-        if action.selected and action.phase.lines:
-            normal = draws.generator("cycles", draws.steps_done + first + n).standard_normal(wiring.shape)
-            gain = np.exp(sigma * normal - sigma**2 / 2)
-            phases[n] = replace(action.phase, gain=gain if wiring.gain is None else gain * wiring.gain)
-    return phases
+    gains = (_gain(wiring, action, draws, n) for n, action in enumerate(actions, first))
+    return [
+        a.phase if gain is None else replace(a.phase, gain=gain)
+        for a, gain in zip(actions, gains, strict=True)
+    ]
+
+
+def gains_for_deck(wiring: Wiring, actions: Sequence[Action], draws: Draws) -> dict[tuple[int, int], Array]:
+    """By cell, its speed in each step. Where that is too much for a deck, only for selected cells."""
+    pulses = {id(action): action.selected for action in actions if action.selected and action.phase.lines}
+    if not (draws.cycle_spread and pulses):
+        return {}
+    chosen = np.full(wiring.shape, len(actions) * np.prod(wiring.shape) <= MAX_DECK_GAINS)
+    for rows, columns in pulses.values():
+        chosen[np.ix_(rows, columns)] = True
+    if len(actions) * chosen.sum() > MAX_DECK_GAINS:
+        raise InputError(
+            f"with cycle_spread, the deck would hold {chosen.sum():,} cells' speeds for {len(actions):,} "
+            "steps, over "
+            f"the limit of {MAX_DECK_GAINS:,} values. Write it in parts, or without cycle_spread."
+        )
+    usual = np.ones(wiring.shape) if wiring.gain is None else wiring.gain
+    gains = (_gain(wiring, action, draws, n) for n, action in enumerate(actions))
+    courses = np.array([(usual if gain is None else gain)[chosen] for gain in gains])
+    return {(i, j): course for (i, j), course in zip(np.argwhere(chosen).tolist(), courses.T, strict=True)}
 
 
 def play(
@@ -70,7 +99,8 @@ def play(
     progress: Callable[[int, int], None] | None,
 ) -> Record:
     device, total, cells = wiring.device, len(actions), int(np.prod(wiring.shape))
-    engine_for(engine, wiring).check_size(total)
+    player = engine_for(engine, wiring)
+    player.check_size(total)
     kept = total + 1 if history else 2
     if kept * cells * (len(device.states) + 1) + total * wiring.shape[1] > MAX_HISTORY:
         raise InputError(
@@ -88,7 +118,7 @@ def play(
     for first in range(0, total, stretch):
         part = actions[first : first + stretch]
         last = first + len(part)
-        trace = engine_for(engine, wiring).run(with_cycle_spread(wiring, part, draws, first))
+        trace = player.run(with_cycle_spread(wiring, part, draws, first))
         reached = device.conductance(trace.states, wiring.parameters)
         for action, after in zip(part, reached, strict=True):
             meant = np.outer(*action.selected) if action.selected else False
@@ -104,7 +134,6 @@ def play(
             trace.currents,
             trace.energy,
         )
-        wiring = replace(wiring, state={name: values[-1] for name, values in trace.states.items()})
         if progress:
             progress(last, total)
     return Record(states, conductance, currents, energy, disturb)

@@ -56,10 +56,10 @@ class Amplifier:
     def subcircuit(self, name: str = "amplifier") -> SubCircuit:
         limited = f"min(max(V(pole), -{number(self.swing)}), {number(self.swing)})"
         lines = [
-            f"Rfeedback in out {number(self.feedback)}",
+            f"Rfeedback in out {number(self.feedback)} noisy=0",
             f"Cfeedback in out {number(self.capacitance)}" if self.capacitance else "",
             "Ginput pole 0 in 0 1",
-            f"Rpole pole 0 {number(self.gain)}",
+            f"Rpole pole 0 {number(self.gain)} noisy=0",
             f"Cpole pole 0 {number(1 / (2 * np.pi * self.bandwidth))}",
             "* The clamp keeps the pole from winding up while the output clips",
             f"Bclamp pole 0 I={number(CLAMP)}*(V(pole) - {limited})",

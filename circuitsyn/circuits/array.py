@@ -7,6 +7,7 @@ from circuitsyn.circuits.block import block
 from circuitsyn.devices.laws import PARAMETERS
 from circuitsyn.errors import InputError
 from circuitsyn.spice.layout import Layout
+from circuitsyn.spice.names import names_of
 from circuitsyn.spice.subcircuit import Transistor, as_text, subcircuit
 
 MAX_PORTS = 1000  # ngspice gives up beyond
@@ -32,7 +33,10 @@ def array_subcircuit(
         )
     cell = subcircuit(array.device, ports=layout.ports, transistor=transistor)
     for varied in array.parameters:
-        if PARAMETERS[varied] in layout.used and varied not in cell.parameters:
+        if (
+            PARAMETERS[varied] in layout.used
+            and names_of(type(array.device)).parameters[PARAMETERS[varied]] not in cell.parameters
+        ):
             raise InputError(
                 f"{varied} varies over the cells, but {transistor} has taken its place. Drop it."
             )

@@ -74,7 +74,7 @@ class DAC(_Ladder):
         )
         level = f"min({number(self.low)} + {number(self.step)}*({code}), {number(self.high)})"
         lines = [f"Blevel {'level' if self.resistance else 'out'} 0 V={level}"]
-        lines += [f"Rout level out {number(self.resistance)}"] if self.resistance else []
+        lines += [f"Rout level out {number(self.resistance)} noisy=0"] if self.resistance else []
         return block(name, [*self.pins, "out"], lines)
 
 

@@ -11,8 +11,9 @@ from circuitsyn.arrays import checks
 from circuitsyn.circuits.block import block
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
+from circuitsyn.spice.names import RUNNING
 from circuitsyn.spice.printer import number
-from circuitsyn.spice.subcircuit import RUNNING, RUNNING_SOURCE
+from circuitsyn.spice.subcircuit import RUNNING_SOURCE
 
 MAX_SPIKES = 1_000_000
 
@@ -77,7 +78,7 @@ class LIFNeuron:
             "* The latch closes at the threshold, and opens when the membrane is back at 0 V",
             f".model latch sw(vt={half} vh={half} ron=1e-3 roff=1e12)",
             f"Slatch {RUNNING} fired membrane 0 latch off",
-            "Rfired fired 0 1e6",
+            "Rfired fired 0 1e6 noisy=0",
             f"Bspike spike 0 V={number(self.logic)}*V(fired)",
         ]
         return block(name, ["in", "spike"], lines)

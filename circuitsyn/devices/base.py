@@ -1,7 +1,7 @@
 """What every device is: parameters, terminals, states, a reduced model and a circuit."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import ConfigDict, Field, model_validator
 
 from circuitsyn.devices.closed_forms import ClosedForm
-from circuitsyn.devices.elements import Branch, Circuit, Element, Integrator, Model
+from circuitsyn.devices.elements import Circuit, Element, Integrator, Model
 from circuitsyn.devices.equations import Equations, equations_of
 from circuitsyn.devices.inversion import InverseTable, invert
 from circuitsyn.devices.laws import LONE_CELL, PARAMETERS, STATES, VOLTAGES, Array, Symbols
@@ -29,13 +29,17 @@ def parameter(default: float, unit: str, meaning: str, origin: Origin = "illustr
 
 @dataclass(frozen=True)
 class State:
-    """A value that each cell keeps. `scale` is a typical size; a state is never under `minimum`."""
+    """A value that each cell keeps. `scale` is a typical size; a state is never under `minimum`.
+
+    Unless it is given, it starts at the value of the state `starts_as`, if that names one.
+    """
 
     name: str
     unit: str
     meaning: str
     scale: float = 1.0
     minimum: float = -np.inf
+    starts_as: str | None = None
 
 
 @dataclass(frozen=True)
@@ -127,12 +131,16 @@ class Device(Record):
         """The cell for SPICE. By default it is the reduced model, with a node for each changing state."""
         model = cls.equations().model
         scales = {state.name: state.scale for state in cls.states if state.name in model.rates}
-        probes = {name: v[name] * scale for name, scale in scales.items()}
+        nodes = {name: f"{name}_state" if name in cls.terminals() else name for name in scales}
+        probes = {name: v[nodes[name]] * scale for name, scale in scales.items()}
         on_nodes = {x[name]: probe for name, probe in probes.items()}
         elements: list[Element] = [
-            *(Branch(b.name, b.a, b.b, b.current.xreplace(on_nodes)) for b in model.branches),
+            *(replace(b, current=b.current.xreplace(on_nodes)) for b in model.branches),
             *model.capacitors,
-            *(Integrator(n, model.rates[n].xreplace(on_nodes) / s, x[n] / s) for n, s in scales.items()),
+            *(
+                Integrator(nodes[n], model.rates[n].xreplace(on_nodes) / s, x[n] / s)
+                for n, s in scales.items()
+            ),
         ]
         return Circuit(elements, probes)
 
@@ -160,6 +168,11 @@ class Device(Record):
         """The share of `weight_range` that the weights of a tiled array use, unless the user sets it."""
         return 1.0
 
+    def time_constants(self) -> Sequence[float]:
+        """Seconds in which states fade at rest. Decks take steps that follow them."""
+        heater = self.write_heater()
+        return [heater.time_constant] if heater else []
+
     def closed_forms(self) -> Sequence[ClosedForm]:
         """Exact results, which check the laws that both engines share."""
         return ()
@@ -180,6 +193,12 @@ class Device(Record):
         """What plots show and validation compares, with units. By default, the states that change."""
         rates = self.equations().model.rates
         return {s.name: (np.asarray(state[s.name]), s.unit) for s in self.states if s.name in rates}
+
+    def tracked_states(self) -> list[State]:
+        """Those that are tracked or, if what is tracked is derived from them, all that change."""
+        changing = [state for state in self.states if state.name in self.equations().model.rates]
+        tracked = self.tracked({state.name: 0.0 for state in self.states})
+        return [state for state in changing if state.name in tracked] or changing
 
     @model_validator(mode="after")
     def _range_is_ordered(self) -> Self:
@@ -282,7 +301,10 @@ class Device(Record):
 
     def complete_state(self, state: Values) -> dict[str, Any]:
         """A user's `state`, with the states that it leaves out."""
-        return {**self.default_state(), **state}
+        whole = {**self.default_state(), **state}
+        return whole | {
+            s.name: whole[s.starts_as] for s in self.states if s.starts_as and s.name not in state
+        }
 
 
 def _conductance_by_first_state(device: Device, value: Array, parameters: Values) -> Array:

@@ -5,6 +5,9 @@ Nodes are named by strings, "0" being ground. Values are SymPy expressions.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
+
+import sympy
 
 from circuitsyn.devices.laws import Expr
 
@@ -13,12 +16,16 @@ GROUND = "0"
 
 @dataclass(frozen=True)
 class Branch:
-    """A current that flows from node `a` to node `b`."""
+    """A current that flows from node `a` to node `b`.
+
+    Its `noise` is "thermal", 4kT·I/V; "shot", 2qI·coth(qV/2kT); or None if it is no passive path.
+    """
 
     name: str
     a: str
     b: str
     current: Expr
+    noise: Literal["thermal", "shot"] | None = "thermal"
 
 
 @dataclass(frozen=True)
@@ -60,14 +67,24 @@ class Hold:
 
 @dataclass(frozen=True)
 class Integrator:
-    """A node whose voltage starts at `initial` and follows dV/dt = `rate`."""
+    """A node whose voltage starts at `initial` and follows dV/dt = `rate`, less any V/`fading`."""
 
     node: str
     rate: Expr
     initial: Expr
+    fading: Expr | None = None
 
 
 Element = Branch | Capacitor | Resistance | Mosfet | Hold | Integrator
+_NODES = ("a", "b", "drain", "gate", "source", "node")
+
+
+def nodes_of(element: Element) -> list[str]:
+    return [value for name, value in vars(element).items() if name in _NODES]
+
+
+def values_of(element: Element) -> list[Expr]:
+    return [sympy.sympify(value) for value in vars(element).values() if not isinstance(value, str | None)]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from circuitsyn.devices.elements import GROUND, Circuit, Model
 from circuitsyn.devices.laws import GAIN, PARAMETERS, STATES, VOLTAGES, Array, Expr, split
 from circuitsyn.devices.program import Program
-from circuitsyn.errors import located, unknown
+from circuitsyn.errors import InputError, located, unknown
 
 Function = Callable[[Mapping[str, ArrayLike]], list[Array]]
 
@@ -49,6 +49,9 @@ class Equations:
             "v": ("terminal", [*self.terminals, GROUND]),
             "x": ("state", [state.name for state in self._kind.states]),
         }
+        for name in known["x"][1]:
+            if not name.isidentifier():
+                raise InputError(f'the state "{name}" needs a name of letters, digits and underscores.')
         branches, rates = self.model.branches, self.model.rates
         used = [split(symbol) for symbol in self.symbols]
         used += [("v", node) for b in branches for node in (b.a, b.b)] + [("x", name) for name in rates]

@@ -76,7 +76,7 @@ class Filament(Device):
         closing = sympy.Min(speed, 0) * room_left(x.gap - p.gap_min, span)
         warming = volts * current / p.heat_capacity - x.rise / p.thermal_time
         rates = {"gap": GAIN * (opening + closing), "rise": warming}
-        return Model([Branch("cell", "top", "bottom", current)], rates)
+        return Model([Branch("cell", "top", "bottom", current, "shot")], rates)
 
     def operations(self) -> Mapping[str, Operation]:
         return {

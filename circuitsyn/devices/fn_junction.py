@@ -60,7 +60,7 @@ class FNJunction(Device):
     @classmethod
     def model(cls, p: Symbols, v: Symbols, x: Symbols) -> Model:
         return Model(
-            [Branch("tunnel", "top", "bottom", x.size * tunnel_current(v.top - v.bottom, p.a, p.k2))]
+            [Branch("tunnel", "top", "bottom", x.size * tunnel_current(v.top - v.bottom, p.a, p.k2), "shot")]
         )
 
     def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:

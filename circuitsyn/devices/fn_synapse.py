@@ -71,7 +71,7 @@ class FNSynapse(Device):
         return Model(
             branches=[
                 *(_read_branch(p, v, half, gate) for half, gate in gates.items()),
-                Branch("write", "wrow", "wcol", replaced),
+                Branch("write", "wrow", "wcol", replaced, None),
             ],
             rates={f"w_{half}": -_tunnelling(p, gate) * p.cr / p.cc for half, gate in gates.items()},
             capacitors=[Capacitor("write", "wrow", "wcol", 2 * p.cc * (1 - p.cr))],
@@ -87,7 +87,7 @@ class FNSynapse(Device):
             elements += [
                 Capacitor(f"couple_{half}", node, top, p.cc, start),
                 Capacitor(f"store_{half}", node, base, p.cc / p.cr - p.cc, start),
-                Branch(f"tunnel_{half}", node, base, _tunnelling(p, gate)),
+                Branch(f"tunnel_{half}", node, base, _tunnelling(p, gate), None),
                 _read_branch(p, v, half, gate),
                 Hold(node, v[base] + start + coupled),
             ]

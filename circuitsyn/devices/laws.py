@@ -80,6 +80,14 @@ def law(definition: Callable[..., Expr]) -> Any:
     return type(definition.__name__, (Law,), {**members, "__module__": definition.__module__})
 
 
+def as_cases(step: Expr) -> Expr:
+    """`sign` or `Heaviside` as a Piecewise, so that it has one value at 0 in every language."""
+    below, at = (-1, 0) if isinstance(step, sympy.sign) else (0, step.args[1])
+    return sympy.Piecewise(
+        (1.0, step.args[0] > 0), (float(below), step.args[0] < 0), (at * 1.0, True), evaluate=False
+    )
+
+
 @law
 def square_law(vov: Expr, vds: Expr, k: Expr) -> Expr:
     """Drain current of a long-channel MOSFET above threshold, for vds >= 0."""

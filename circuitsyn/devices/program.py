@@ -11,7 +11,7 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy.printing.numpy import NumPyPrinter
 
-from circuitsyn.devices.laws import Array, Expr, Law
+from circuitsyn.devices.laws import Array, Expr, Law, as_cases
 
 # Long arrays go through in pieces, so that their temporaries stay in the cache.
 PIECE_BYTES = 65_536
@@ -29,7 +29,12 @@ class _Printer(NumPyPrinter):
         return reduce("numpy.minimum({}, {})".format, map(self._print, expr.args))
 
     def _print_Heaviside(self, expr: Expr) -> str:
-        return f"(0.5 + 0.5*numpy.sign({self._print(expr.args[0])}))"
+        return self._print(as_cases(expr))
+
+    _print_sign = _print_Heaviside
+
+    def _print_Not(self, expr: Expr) -> str:
+        return f"numpy.logical_not({self._print(expr.args[0])})"
 
     def _print_Piecewise(self, expr: Expr) -> str:
         text = "numpy.nan"
@@ -124,6 +129,11 @@ class Program:
                 slope = sympy.Piecewise(*((self.derivative(v, variable), c) for v, c in operation.args))
             elif isinstance(operation, sympy.Heaviside | sympy.sign):
                 slope = 0
+            elif isinstance(operation, sympy.Pow) and not operation.exp.is_Number:
+                # SymPy's own form divides by the base, and so has no value at 0.
+                base, power = operation.args
+                slope = self.add(power * base ** (power - 1)) * self.derivative(base, variable)
+                slope += self.add(name * sympy.log(base)) * self.derivative(power, variable)
             else:
                 slope = sympy.Add(
                     *(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import sympy
@@ -13,9 +13,7 @@ from circuitsyn.devices.closed_forms import ClosedForm, ExactPulse
 from circuitsyn.devices.elements import (
     GROUND,
     Branch,
-    Capacitor,
     Circuit,
-    Hold,
     Integrator,
     Model,
     Mosfet,
@@ -38,13 +36,18 @@ from circuitsyn.devices.program import Program
 from circuitsyn.errors import InputError
 
 MICROSIEMENS = 1e-6
+# Of t_span: a microkelvin. Under it eq. 27 fades out, as its root would let 1e-12 K of warmth write a cell.
+COLD = 1e-8
 
 
 @law
 def relative_change(x: Expr, theta: Expr, a: Expr, b: Expr, c: Expr, d: Expr) -> Expr:
     """|dG|/G0 of one reference pulse: eq. 27 of Pande et al. in scaled conductance and temperature."""
     exponent = b * x + c * sympy.exp(d * x) * sympy.log(sympy.Max(theta, 1e-30))
-    return a * sympy.exp(sympy.Min(exponent, 50))  # far past saturation, and finite in single precision
+    warm = sympy.Min(sympy.Max(theta, 0) / COLD, 1) ** 2
+    return (
+        a * warm * sympy.exp(sympy.Min(exponent, 50))
+    )  # far past saturation, and finite in single precision
 
 
 @law
@@ -55,12 +58,26 @@ def pulse_strength(volts: Expr, reference: Expr, steepness: Expr) -> Expr:
 
 
 @law
-def heater_current(vov: Expr, supply: Expr, k: Expr, r: Expr) -> Expr:
+def forward_heater(on: Expr, supply: Expr, k: Expr, r: Expr) -> Expr:
     """A square-law transistor in series with the heater, solved for the drain voltage."""
-    on = sympy.Max(vov, 0)
     useful = sympy.Min(supply, on + r * k * on**2 / 2)  # more only widens the pinched-off region
     linear = 1 + r * k * on
     return square_law(on, 2 * useful / (linear + sympy.sqrt(linear**2 - 2 * r * k * useful)), k)
+
+
+@law
+def reverse_heater(on: Expr, excess: Expr, k: Expr, r: Expr) -> Expr:
+    """The same for a supply under 0 V, which makes the drain the source. `excess` volts open the channel."""
+    linear = 1 + r * k * on
+    drop = 2 * excess / (linear + sympy.sqrt(linear**2 + 2 * r * k * excess))
+    return -k * (on + drop / 2) * drop
+
+
+def heater_current(vov: Expr, supply: Expr, k: Expr, r: Expr) -> Expr:
+    on, excess = sympy.Max(vov, 0), sympy.Max(sympy.Min(vov, 0) - supply, 0)
+    return sympy.Piecewise(
+        (forward_heater(on, supply, k, r), supply >= 0), (reverse_heater(on, excess, k, r), True)
+    )
 
 
 def _reference_changes(p: Symbols, start: Expr, rise: Expr) -> dict[str, Expr]:
@@ -110,7 +127,14 @@ class ThermalReRAM(Device):
     states: ClassVar[tuple[State, ...]] = (
         State("conductance", "S", "conductance at ambient temperature", 1e-5, minimum=0),
         State("rise", "K", "temperature over ambient from the cell's own heater", 10.0, minimum=0),
-        State("start", "S", "conductance at the start of the present pulse", 1e-5, minimum=0),
+        State(
+            "start",
+            "S",
+            "conductance at the start of the present pulse",
+            1e-5,
+            minimum=0,
+            starts_as="conductance",
+        ),
     )
     shared_state: ClassVar[str | None] = "rise"
     usually_spread: ClassVar[tuple[str, ...]] = ("a_set", "thermal_resistance")
@@ -183,14 +207,12 @@ class ThermalReRAM(Device):
     def circuit(cls, p: Symbols, v: Symbols, x: Symbols) -> Circuit:
         g, start = v.g_us * MICROSIEMENS, v.start_us * MICROSIEMENS
         reram, switching, following = _reram(p, v, g, start, v.rise)
+        power = (v.heat - v.drain) ** 2 / p.heater_resistance
         return Circuit(
             [
                 Resistance("heater", "heat", "drain", p.heater_resistance),
                 Mosfet("access", "drain", "gate", GROUND, p.transistor_threshold, p.transistor_k),
-                Branch("power", GROUND, "rise", (v.heat - v.drain) ** 2 / p.heater_resistance),
-                Resistance("thermal", "rise", GROUND, p.thermal_resistance),
-                Capacitor("thermal", "rise", GROUND, p.thermal_time / p.thermal_resistance, x.rise),
-                Hold("rise", x.rise),
+                Integrator("rise", power * p.thermal_resistance / p.thermal_time, x.rise, p.thermal_time),
                 reram,
                 Integrator("g_us", switching / MICROSIEMENS, x.conductance / MICROSIEMENS),
                 Integrator("start_us", following / MICROSIEMENS, x.start / MICROSIEMENS),
@@ -229,10 +251,6 @@ class ThermalReRAM(Device):
     def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:
         g = np.asarray(conductance, dtype=float)
         return {"conductance": g, "rise": np.zeros_like(g), "start": g}
-
-    def complete_state(self, state: Values) -> dict[str, Any]:
-        conductance = state.get("conductance", self.default_state()["conductance"])
-        return {**self.state_for(conductance), **state}
 
     def tracked(self, state: Values) -> dict[str, tuple[Array, str]]:
         return {

@@ -73,7 +73,7 @@ def _currents(p: Symbols, v: Symbols, gate: Expr, age: Symbols) -> tuple[list[Br
     va = aged(p.va, p.va_drift, age.program_time, p.va_time)
     beta = aged(p.beta, p.beta_drift, age.erase_time, p.beta_time)
     return (
-        [Branch("read", "d", "sr", read), Branch("injection", "d", "si", injection)],
+        [Branch("read", "d", "sr", read, "shot"), Branch("injection", "d", "si", injection, "shot")],
         GAIN * hot_electrons(injection, v.d - v.si, gate - v.si, p.p0, va),
         GAIN * hot_holes(v.si - gate - p.vbi, p.xi, beta),
     )
@@ -161,7 +161,9 @@ class YFlash(Device):
         total = sum(c.values())
         channels, electrons, holes = _currents(p, v, _gate_voltage(p, v, x.charge), x)
         # What the gate takes from si comes out again through its capacitors.
-        displaced = [Branch(f"gate_{t}", "si", t, (holes - electrons) * c[t] / total) for t in ("d", "sr")]
+        displaced = [
+            Branch(f"gate_{t}", "si", t, (holes - electrons) * c[t] / total, None) for t in ("d", "sr")
+        ]
         pairs = (("d", "sr"), ("d", "si"), ("sr", "si"))
         return Model(
             branches=channels + displaced,
@@ -177,8 +179,8 @@ class YFlash(Device):
             [
                 *(Capacitor(f"g{t}", "fg", t, value, x.charge / sum(c.values())) for t, value in c.items()),
                 *channels,
-                Branch("electrons", "fg", "si", electrons),
-                Branch("holes", "si", "fg", holes),
+                Branch("electrons", "fg", "si", electrons, None),
+                Branch("holes", "si", "fg", holes, None),
                 Hold("fg", _gate_voltage(p, v, x.charge)),
                 *(Integrator(age, rate, x[age]) for age, rate in _ageing(p, v).items()),
             ],

@@ -1,27 +1,30 @@
 """The fast engine: steady reads and schedules of cells on their wires."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from circuitsyn.devices.laws import NEIGHBOURS, Array
 from circuitsyn.errors import SimulationError
 from circuitsyn.fast import ohmic
+from circuitsyn.fast.interrupts import interruptibly
 from circuitsyn.fast.newton import solve_slopes, solve_steady
 from circuitsyn.fast.stepping import (
     FLOATING_LINES,
     FOLLOWING,
     SLOW_LINES,
+    Stepper,
     receive_crosstalk,
     run_phases,
     stepper_for,
 )
 from circuitsyn.fast.system import System, lay_out
-from circuitsyn.wiring import Lines, Phase, Trace, Wiring
+from circuitsyn.wiring import EDGES_PER_WIDTH, Lines, Phase, Trace, Wiring
 
 # Lines that settle within this share of an edge change a pulse's energy by under 0.5 %.
 PROMPT = 1 / 250
+QUICK_CELLS = 20_000  # whose read is over before anyone could press Ctrl-C twice
 PROBE = 1e-3  # volts on either side of the bias, where a slope must come from two reads
 
 
@@ -78,22 +81,27 @@ class FastEngine:
         return dict(zip(self._equations.terminals, currents, strict=True))
 
     def run(self, phases: Sequence[Phase]) -> Trace:
-        wiring, device = self._wiring, self._wiring.device
-        system, names = lay_out(wiring, in_time=True), [state.name for state in device.states]
+        """Go on from where the last run left the cells, and the charge on the lines."""
+        wiring, (system, stepper) = self._wiring, self._in_time
+        names = [state.name for state in wiring.device.states]
         lines = np.array([self._table(phase.lines) for phase in phases])
-        timing = np.array([(phase.width, phase.rest, FOLLOWING) for phase in phases], dtype=float)
+        timing = np.array([(phase.width, phase.rest, FOLLOWING, 0) for phase in phases], dtype=float)
         if len(system.capacitance):
             timing[np.isnan(lines).any(axis=(1, 2)), 2] = FLOATING_LINES
-            edges = np.array([phase.edge for phase in phases])
+            # A wait may find the lines still charged, unless it is far longer than their delay.
+            edges = np.array([phase.edge or phase.rest / EDGES_PER_WIDTH for phase in phases])
             timing[self._line_delay(system) > PROMPT * edges, 2] = SLOW_LINES
-        gains = np.empty((0, system.x.shape[1]))
+        if wiring.device.time_constants() or timing[:, 2].any():
+            # Only what fades at rest can tell that a pulse starts to rise one edge into its step.
+            timing[:, 3] = timing[:, 0] / EDGES_PER_WIDTH * np.where(timing[:, 2] == FOLLOWING, 1.5, 1)
+        system.given[0] = usual = np.ones(system.x.shape[1]) if wiring.gain is None else wiring.gain.ravel()
+        gains = np.empty((0, len(usual)))
         if any(phase.gain is not None for phase in phases):
-            gains = np.array(
-                [system.given[0] if phase.gain is None else phase.gain.ravel() for phase in phases]
-            )
+            gains = np.array([usual if phase.gain is None else phase.gain.ravel() for phase in phases])
         states, energy = np.empty((len(phases), *system.x.shape)), np.empty(len(phases))
         currents = np.empty((len(phases), system.cols))
-        done = run_phases(system, stepper_for(wiring, system), lines, timing, gains, states, currents, energy)
+        work = partial(run_phases, system, stepper, lines, timing, gains, states, currents, energy)
+        done = interruptibly(work, stepper.stop)
         if done < len(phases):
             raise SimulationError(
                 f"the fast engine did not converge in {phases[done].label}. "
@@ -101,6 +109,11 @@ class FastEngine:
             )
         by_name = {name: states[:, k].reshape(-1, *wiring.shape) for k, name in enumerate(names)}
         return Trace(by_name, currents, energy)
+
+    @cached_property
+    def _in_time(self) -> tuple[System, Stepper]:
+        system = lay_out(self._wiring, in_time=True)
+        return system, stepper_for(self._wiring, system)
 
     def _line_delay(self, system: System) -> float:
         """The Elmore delay at the far end of the slowest line."""
@@ -144,7 +157,8 @@ class FastEngine:
         if not self._equations.reads_as_resistor or self._slopes.min() < 0:
             return None
         g = np.require(self._slopes, requirements=["C", "W"])
-        return ohmic.column_currents(g, np.array(inputs, order="C"), resistances, self._tolerance)
+        solve = partial(ohmic.column_currents, g, np.array(inputs, order="C"), resistances, self._tolerance)
+        return interruptibly(solve) if g.size * len(inputs) > 100 * QUICK_CELLS else solve()
 
     def _steady_system(self) -> System:
         system = lay_out(self._wiring, in_time=False)
@@ -159,10 +173,11 @@ class FastEngine:
 
     def _settle(self, system: System, lines: Lines) -> Array:
         table, currents = self._table(lines), np.empty(system.cols)
-        if not solve_steady(system, table, self._tolerance, currents):
+        solve = partial(solve_steady, system, table, self._tolerance, currents)
+        if not (interruptibly(solve) if system.x.shape[1] > QUICK_CELLS else solve()):
             from circuitsyn.fast.direct import solve_directly
 
-            solve_directly(system, table, self._tolerance, currents)
+            interruptibly(partial(solve_directly, system, table, self._tolerance, currents))
         if not np.isfinite(currents).all():
             raise SimulationError("the read gave a current that is not finite. Lower the voltages.")
         return currents

@@ -18,10 +18,13 @@ from circuitsyn.fast.system import System
 from circuitsyn.wiring import EDGES_PER_WIDTH, Wiring
 
 STATE_TOLERANCE = 4e-3  # the corrector over a step's change; the error left is a third of it or less
-STATE_FLOOR = 1e-5  # of a state's scale
+# Of a state's scale. One that is not tracked may be stiff, and is then all correction in every step.
+TRACKED_FLOOR, STATE_FLOOR = 1e-9, 1e-5
 LINE_TOLERANCE = 1e-3  # of the drive, for lines that are integrated
 POWER_CHANGE = 0.15  # in one step, so that the trapezoid of the energy is good to 0.2 %
+BENT_ENERGY = 4e-3  # of a level's energy, for a step in which the power does not change evenly
 CURRENT_TOLERANCE = 1e-6
+DISCHARGED = 1e-9  # volts
 MAX_STEPS = 100_000
 FOLLOWING, FLOATING_LINES, SLOW_LINES = 0, 1, 2
 
@@ -44,21 +47,23 @@ class Stepper(NamedTuple):
     rates: Array  # two sets of: each state's rate, then its derivative by that state
     start: Array
     history: Array  # the voltages of the last two steps
+    stop: np.ndarray  # one flag, which another thread may set
 
 
 def stepper_for(wiring: Wiring, s: System) -> Stepper:
     device, names = wiring.device, [state.name for state in wiring.device.states]
-    side, diagonal = device.crosstalk()
+    (side, diagonal), tracked = device.crosstalk(), device.tracked_states()
     return Stepper(
         *(s.v, s.x, s.given, s.shared, s.flow, s.memory, s.flow_kernel),
         rates_kernel=kernels_of(type(device), tuple(wiring.parameters)).rates.address,
         shared_state=names.index(device.shared_state) if device.shared_state and side + diagonal else -1,
         side=float(side),
         diagonal=float(diagonal),
-        floor=np.array([STATE_FLOOR * state.scale for state in device.states]),
+        floor=np.array([x.scale * (TRACKED_FLOOR if x in tracked else STATE_FLOOR) for x in device.states]),
         rates=np.zeros((2, 2 * len(names), s.x.shape[1])),
         start=np.zeros_like(s.x),
         history=np.zeros((2, *s.v.shape)),
+        stop=np.zeros(1, bool),
     )
 
 
@@ -166,6 +171,16 @@ def _correct(x: Array, p: Stepper, h: float) -> float:
 
 
 @inlined
+def _bend(p: Stepper) -> float:
+    """0 if the first state has kept its speed through the step, and 1 if it has started or stopped."""
+    old, new, changed, total = p.rates[0, 0], p.rates[1, 0], 0.0, 1e-300
+    for n in range(len(old)):
+        changed += abs(new[n] - old[n])
+        total += abs(new[n]) + abs(old[n])
+    return changed / total
+
+
+@inlined
 def _extrapolate(p: Stepper, h: float, ratio: float) -> float:
     """Guess the lines' voltages and set their derivative's formula; `ratio` is h over the last step, or 0."""
     last, before, v, memory = p.history[0], p.history[1], p.v, p.memory
@@ -215,6 +230,7 @@ def advance(
             error, reached = _correct(p.x, p, h), _power(s, p, level) if level else 0.0
             if power and not edge and h > 1e-4 * length:
                 error = max(error, ((reached - power) / (POWER_CHANGE * power)) ** 2)
+                error = max(error, abs(reached / power - 1) * h / length * _bend(p) / (2 * BENT_ENERGY))
             if edge and previous and h > edge / 500:
                 error = max(error, _line_error(p, ratio) / (LINE_TOLERANCE * scale))
         if error <= 1:
@@ -231,38 +247,50 @@ def advance(
         else:
             _copy(p.history[0], p.v)
         h *= min(max(0.85 / np.sqrt(error + 1e-9), 0.1), 2.0 if edge else 5.0)
-        if time + h == time or h < 1e-30 * length:
+        if time + h == time or h < 1e-30 * length or p.stop[0]:
             break
     return np.nan
+
+
+@compiled
+def _rest(s: System, p: Stepper, length: float, edge: float) -> float:
+    """All lines driven to 0 V. With `edge`, those that are still charged take their time."""
+    connect(s, np.zeros(s.drive.shape))
+    charged = np.abs(s.v).max() if edge else 0.0
+    return advance(s, p, length, 0.0, 0.0, max(charged, DISCHARGED), edge if charged > DISCHARGED else 0.0)
 
 
 @compiled
 def run_phases(
     s: System, p: Stepper, lines: Array, timing: Array, gains: Array, states: Array, out: Array, energy: Array
 ) -> int:
-    """Run phases, each with a `timing` of width, rest and how its lines move. Give how many ended."""
+    """Run phases, each with a `timing` of width, rest, how its lines move, and a lead at 0 V.
+
+    Give how many ended.
+    """
     for k in range(len(lines)):
-        width, rest = timing[k, 0], timing[k, 1]
-        edge = width / EDGES_PER_WIDTH if timing[k, 2] != FOLLOWING else 0.0
+        width, rest, lead = timing[k, 0], timing[k, 1], timing[k, 3]
+        edge = (width or rest) / EDGES_PER_WIDTH if timing[k, 2] != FOLLOWING else 0.0
         if len(gains):
             _copy(gains[k : k + 1], s.given[:1])
-        scale = connect(s, lines[k])
         used = spent = 0.0
+        if lead:
+            spent, rest = _rest(s, p, lead, edge if timing[k, 2] == SLOW_LINES else 0.0), rest - lead
+        scale = connect(s, lines[k])
         out[k] = 0.0
         if scale and edge:
             used = advance(s, p, edge, 0.0, 1.0, scale, edge)
             used += advance(s, p, width - edge, 1.0, 1.0, scale, edge)
             collect_outputs(s, out[k])
-            spent = advance(s, p, edge, 1.0, 0.0, scale, edge)
-            connect(s, np.zeros(s.drive.shape))
+            spent += advance(s, p, edge, 1.0, 0.0, scale, edge)
             rest -= edge
         elif scale:
             used = advance(s, p, width, 1.0, 1.0, scale, 0.0) + _stored_energy(s)
             collect_outputs(s, out[k])
         else:
-            rest, edge = rest + width, 0.0
-        spent += advance(s, p, rest, 0.0, 0.0, scale, edge if timing[k, 2] == SLOW_LINES else 0.0)
-        if not np.isfinite(used + spent):
+            rest += width
+        spent += _rest(s, p, rest, edge if timing[k, 2] == SLOW_LINES else 0.0)
+        if not np.isfinite(used + spent) or p.stop[0]:
             return k
         energy[k] = used
         _copy(s.x, states[k])

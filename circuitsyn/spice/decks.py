@@ -7,22 +7,22 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from circuitsyn.devices.laws import Array, split
 from circuitsyn.errors import InputError
 from circuitsyn.spice.layout import Layout
+from circuitsyn.spice.pacing import TRTOL, clock, coasts, run_commands, watchers
 from circuitsyn.spice.printer import comment, fold, number
 from circuitsyn.spice.runner import RAW_FILE
+from circuitsyn.spice.sources import CLOSED_SWITCH, Gains, corners, gain_sources, line_sources, source
 from circuitsyn.wiring import FLOATING_RESISTANCE, Lines, Phase, Wiring
 
-CLOSED_SWITCH = 1e-3  # ohms, for a line without any resistance of its own
 # ngspice's shortest step is 1e-11 of its longest, and a time has 16 digits.
 MAX_STEP_PER_EDGE = 1e7
 MAX_EDGES_PER_RUN = 1e12
-# ngspice's error control never takes a step over √trtol seconds where currents are under abstol.
-# A longer run does without it, and is paced by the corners of a source.
-LONGEST_UNPACED = 2e3
-LONGEST_UNPACED_PULSE = 1.0
-PACE = np.geomspace(1e-4, 1, 32)[:-1]
+# Of the shortest edge. A time point that lands this near before a corner makes ngspice 39 drop that corner,
+# and all later ones of its source.
+LEAST_BREAK = 1e-8
+WAIT_EDGE = 1e-4  # of a wait: what stands for its edge
+LINE_VOLTS = 30.0  # on a line's capacitance, for chgtol: a step then errs by 0.2 mV at most
 MOST_CELLS_PRINTED = 256
 CHECK = "if $sim_status = 1\n  quit 1\nend\n"
 
@@ -44,7 +44,8 @@ def _body(layout: Layout, title: str, least_ohms: float) -> Iterator[str]:
     yield "* Line k of terminal t has the source Vt_k; i(Vt_k) is the current out of the array.\n"
     # Rounding in the current of the stiffest wire must stay under abstol.
     stiffest = min([r for r in (wires.row, wires.column, wires.driver, wires.sense) if r] + [least_ohms])
-    yield f".options reltol=1e-6 abstol={3e-14 / stiffest:.1e} chgtol=2e-13 gmin=1e-18 pivtol=1e-30\n"
+    charge = min(2e-13, LINE_VOLTS * wires.capacitance or 1.0)
+    yield f".options reltol=1e-6 abstol={3e-14 / stiffest:.1e} chgtol={charge:.1e} gmin=1e-18 pivtol=1e-30\n"
     yield ".options itl1=500 itl4=100 noinit\n"
     yield "\n* The cell\n" + layout.definition()
     yield "\n* Wires\n"
@@ -102,108 +103,48 @@ def read_deck(wiring: Wiring, lines: Lines, title: str = "", raw: bool = False) 
     yield "quit 0\n.endc\n.end\n"
 
 
-def corners(phases: Sequence[Phase]) -> Array:
-    """For each phase the times of its start, rise, top, end of top, fall's end, catch, and end."""
-    width, edge = np.array([(phase.width, phase.edge) for phase in phases]).T
-    ends = np.cumsum([phase.width + phase.rest for phase in phases])
-    starts = np.concatenate([[0.0], ends[:-1]])
-    offsets = [0 * edge, edge, 2 * edge, width + edge, width + 2 * edge, width + 3 * edge]
-    return np.column_stack([*(starts + offset for offset in offsets), ends])
-
-
-def _pwl(points: Iterable[tuple[float, float]], idle: float = 0.0) -> str:
-    """A source that is at `idle` but for `points`."""
-    text = " ".join(f"{number(time)} {number(value)}" for time, value in points if time > 0)
-    return f"PWL(0 {number(idle)} {text})" if text else f"DC {number(idle)}"
-
-
-def _line_source(layout: Layout, terminal: str, k: int, voltages: Array, times: Array) -> Iterator[str]:
-    name = f"{terminal}_{k}"
-    pulsed = np.flatnonzero(np.nan_to_num(voltages))
-    points = (p for n in pulsed for p in zip(times[n, 1:5], (0, voltages[n], voltages[n], 0), strict=True))
-    yield fold(f"V{name} {name} 0 {_pwl(points)}") + "\n"
-    if len(floats := np.flatnonzero(np.isnan(voltages))):
-        points = (p for n in floats for p in zip(times[n, [0, 1, 4, 5]], (0, 1, 1, 0), strict=True))
-        yield fold(f"V{name}_off {name}_off 0 {_pwl(points)}") + "\n"
-        on, node = layout.wiring.head(terminal) or CLOSED_SWITCH, layout.line_nodes(terminal, k)[0]
-        # The switch opens by orders of magnitude, smoothly; an abrupt one would stall the time step.
-        decades = number(np.log(FLOATING_RESISTANCE / on))
-        yield f"B{name} {name} {node} I=V({name},{node})/{number(on)}*exp(-{decades}*V({name}_off))\n"
-
-
-def _gain_sources(wiring: Wiring, phases: Sequence[Phase], times: Array) -> Iterator[str]:
-    usual = np.ones(wiring.shape) if wiring.gain is None else wiring.gain
-    gains = np.array([usual if phase.gain is None else phase.gain for phase in phases])
-    for i, j in np.ndindex(wiring.shape):
-        gain = gains[:, i, j]
-        changes = np.flatnonzero(np.diff(gain)) + 1
-        points = (p for n in changes for p in zip(times[n, :2], gain[n - 1 : n + 1], strict=True))
-        yield fold(f"Vgain_{i}_{j} gain_{i}_{j} 0 {_pwl(points, gain[0])}") + "\n"
-
-
-def _clock(phases: Sequence[Phase], times: Array, paced: bool) -> Iterator[tuple[float, float]]:
-    """Corners that make ngspice stop at the end of each step, and pace it. Waits and slow pulses are
-    always paced, because tunnel currents are too faint for its error control.
-    """
-    for n, phase in enumerate(phases):
-        start, top, fall, caught, end = times[n, [0, 2, 3, 5, 6]]
-        spans = [(top, fall), (caught, end)] if paced or phase.width > LONGEST_UNPACED_PULSE else []
-        for first, last in spans if phase.width else [(start, end)]:
-            steps = (last - first) * PACE
-            yield from ((t, n + (t - start) / (end - start)) for t in first + steps[steps > 4 * phase.edge])
-        yield end, n + 1
-
-
-def probed_nodes(wiring: Wiring) -> list[str]:
-    """The nodes of a cell from which its states follow."""
-    symbols = set().union(
-        *(probe.free_symbols for probe in wiring.device.equations().circuit.probes.values())
-    )
-    return sorted(name for family, name in map(split, symbols) if family == "v")
-
-
-def schedule_layout(wiring: Wiring, phases: Sequence[Phase]) -> Layout:
-    gain_varies = any(phase.gain is not None for phase in phases)
+def schedule_layout(wiring: Wiring, phases: Sequence[Phase], gain_varies: bool = False) -> Layout:
     return Layout(wiring, _floating(phase.lines for phase in phases), gain_varies)
 
 
 def schedule_deck(
-    wiring: Wiring, phases: Sequence[Phase], title: str = "", raw: bool = False
+    wiring: Wiring,
+    phases: Sequence[Phase],
+    gains: Gains,
+    title: str = "",
+    raw: bool = False,
+    finer: float = 1.0,
 ) -> Iterator[str]:
-    times, layout = corners(phases), schedule_layout(wiring, phases)
-    end, shortest = times[-1, -1], min(phase.edge or phase.rest * PACE[0] for phase in phases)
+    """`finer` divides the longest time step."""
+    times, layout = corners(phases), schedule_layout(wiring, phases, bool(gains))
+    end, shortest = times[-1, -1], min(phase.edge or phase.rest * WAIT_EDGE for phase in phases)
     if end > MAX_EDGES_PER_RUN * shortest:
         raise InputError(
             f"the schedule lasts {end:g} s, more than {MAX_EDGES_PER_RUN:g} times its shortest edge, which "
             "is past ngspice's resolution in time. Widen the shortest step, run the long waits apart, "
             "or use the fast engine."
         )
-    paced = end > LONGEST_UNPACED
-    longest = min(max(max(phase.width, phase.rest) for phase in phases) / 8, MAX_STEP_PER_EDGE * shortest)
+    longest = (
+        min(max(max(phase.width, phase.rest) for phase in phases) / 8, MAX_STEP_PER_EDGE * shortest) / finer
+    )
     bare_switch = _floating(phase.lines for phase in phases) and not (
         wiring.wires.row and wiring.wires.column
     )
     # In a short time step, capacitors are as stiff as a wire of 0.1 ohm.
     yield from _body(layout, title, least_ohms=CLOSED_SWITCH if bare_switch else 0.1)
-    for terminal, k in layout.lines():
-        voltages = np.array([phase.lines[terminal][k] if terminal in phase.lines else 0 for phase in phases])
-        yield from _line_source(layout, terminal, k, voltages, times)
-    if any(phase.gain is not None for phase in phases):
-        yield from _gain_sources(wiring, phases, times)
-    yield (
-        "* V(step) counts the steps done\n"
-        + fold(f"Vstep step 0 {_pwl(_clock(phases, times, paced))}")
-        + "\n"
-    )
-    nodes = probed_nodes(wiring) if raw or np.prod(wiring.shape) <= MOST_CELLS_PRINTED else []
+    yield from line_sources(layout, phases, times)
+    if gains:
+        yield from gain_sources(wiring, gains, times)
+    coasting = coasts(layout, phases, times)
+    yield "* V(step) counts the steps done\n" + source("step", clock(times, coasting))
+    yield from watchers(layout, shortest)
+    nodes = layout.probed if raw or np.prod(wiring.shape) <= MOST_CELLS_PRINTED else []
     probes = {f"v({layout.node(node, i, j)})": None for i, j in np.ndindex(wiring.shape) for node in nodes}
     yield from _save(["v(step)", *(f"i(v{terminal}_{k})" for terminal, k in layout.lines()), *probes])
-    yield f".options method=gear trtol={1e40 if paced else 7:g} minbreak={shortest / 100:.3g}\n"
-    yield (
-        f"\n.control\ntran {min(shortest, longest):.6g} {number(end)} 0 {longest:.6g}\n"
-        + CHECK
-        + _ending(raw)
-    )
+    yield f".options method=gear trtol={TRTOL} minbreak={LEAST_BREAK * shortest:.3g}\n"
+    yield f".tran {min(shortest, longest):.6g} {number(end)} 0 {longest:.6g}\n\n.control\n"
+    yield from run_commands(coasting, end, CHECK)
+    yield _ending(raw)
     if not raw:
         outputs = output_currents(wiring)
         yield from (f"let column_{j} = {_sum(terms)}\n" for j, terms in enumerate(outputs))
@@ -217,10 +158,10 @@ def schedule_deck(
     yield "quit 0\n.endc\n.end\n"
 
 
-def deck_for(wiring: Wiring, phases: Sequence[Phase], title: str) -> Iterator[str]:
+def deck_for(wiring: Wiring, phases: Sequence[Phase], gains: Gains, title: str) -> Iterator[str]:
     """The plainest deck for a schedule: operating points if it only reads, through driven lines."""
     steady = not wiring.wires.capacitance and not _floating(phase.lines for phase in phases)
     if steady and all(phase.is_read for phase in phases):
         terminal = wiring.device.row_terminals[0]
         return read_deck(wiring, {terminal: np.array([phase.lines[terminal] for phase in phases])}, title)
-    return schedule_deck(wiring, phases, title)
+    return schedule_deck(wiring, phases, gains, title)

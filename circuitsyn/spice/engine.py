@@ -6,15 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circuitsyn.devices.laws import VOLTAGES, Array
-from circuitsyn.errors import InputError
+from circuitsyn.errors import InputError, SimulationError
 from circuitsyn.spice import decks
 from circuitsyn.spice.raw import Plot
 from circuitsyn.spice.runner import run_deck
+from circuitsyn.spice.sources import corners, gains_of
 from circuitsyn.wiring import Lines, Phase, Trace, Wiring
 
 MAX_CELLS = 128 * 128
 MAX_STEPS = 20_000
 MAX_CELL_STEPS = 300_000
+FINER = (1.0, 3.1, 23.0)  # another longest step gives other time points, and lets the shortest be shorter
+
+
+class TimeStepError(SimulationError):
+    """A run that other time steps may mend."""
 
 
 class NgspiceEngine:
@@ -38,26 +44,44 @@ class NgspiceEngine:
         return np.concatenate([self._outputs(plot) for plot in plots])
 
     def run(self, phases: Sequence[Phase]) -> Trace:
-        wiring = self._wiring
-        times = decks.corners(phases)
+        for finer in FINER[:-1]:
+            try:
+                return self._run(phases, finer)
+            except TimeStepError:
+                continue
+        return self._run(phases, FINER[-1])
+
+    def _run(self, phases: Sequence[Phase], finer: float) -> Trace:
+        wiring, times = self._wiring, corners(phases)
         finished = times[-1, -1] - 1e-4 * phases[-1].rest
-        deck = decks.schedule_deck(wiring, phases, raw=True)
-        (plot,) = run_deck(deck, lambda plots: plots[0]["time"][-1] >= finished)
+        deck = decks.schedule_deck(wiring, phases, gains_of(wiring, phases), raw=True, finer=finer)
+        try:
+            (plot,) = run_deck(deck, lambda plots: plots[0]["time"][-1] >= finished)
+        except SimulationError as error:
+            raise TimeStepError(str(error)) if "time step became too small" in str(error) else error from None
         time = plot["time"]
         at = np.rint(np.interp(times, time, np.arange(len(time)))).astype(int)
+        for phase, missed in zip(phases, np.abs(time[at] - times), strict=True):
+            if (
+                np.nan_to_num(np.concatenate([[0], *phase.lines.values()])).any()
+                and missed[1:5].max() > phase.edge / 20
+            ):
+                raise TimeStepError(
+                    f"ngspice stepped over an edge of {phase.label}. Change its width a little."
+                )
         energy = [self._energy(plot, phase, *at[n, 1:4]) for n, phase in enumerate(phases)]
         return Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], np.array(energy))
 
     def _outputs(self, plot: Plot) -> Array:
         columns = decks.output_currents(self._wiring)
-        return np.column_stack([sum(sign * plot[name] for name, sign in terms) for terms in columns])
+        return np.column_stack([sum(sign * plot[name.lower()] for name, sign in terms) for terms in columns])
 
     def _states(self, plot: Plot, phases: Sequence[Phase], ends: NDArray[np.intp]) -> dict[str, Array]:
         wiring, equations = self._wiring, self._wiring.device.equations()
         layout, shape = decks.schedule_layout(wiring, phases), (len(ends), *wiring.shape)
         values = wiring.device.bind({}, wiring.state, wiring.parameters)
-        for node in decks.probed_nodes(wiring):
-            cells = [plot[f"v({layout.node(node, i, j)})"][ends] for i, j in np.ndindex(wiring.shape)]
+        for node in layout.probed:
+            cells = [plot[f"v({layout.node(node, i, j)})".lower()][ends] for i, j in np.ndindex(wiring.shape)]
             values[VOLTAGES.name_of(node)] = np.transpose(cells).reshape(shape)
         states = {name: np.broadcast_to(value, shape) for name, value in wiring.state.items()}
         return states | dict(zip(equations.circuit.probes, equations.probes(values), strict=True))
@@ -72,7 +96,7 @@ class NgspiceEngine:
         current = np.zeros(len(time))
         for terminal, voltages in phase.lines.items():
             for k in np.flatnonzero(np.nan_to_num(voltages)):
-                current -= voltages[k] * plot[f"i(v{terminal}_{k})"][span]
+                current -= voltages[k] * plot[f"i(v{terminal}_{k})".lower()][span]
         power = current * np.minimum((time - time[0]) / phase.edge, 1)
         mean = (power[1:] + power[:-1]) / 2
         # A capacitor's current jumps at the top corner, so the step after it counts its end alone.

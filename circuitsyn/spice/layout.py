@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise, product
 
-from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, Expr
+from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, Expr, split
+from circuitsyn.spice.names import names_of
 from circuitsyn.spice.printer import fold, number
-from circuitsyn.spice.subcircuit import as_text, subcircuit, subcircuit_name, used_symbols
+from circuitsyn.spice.subcircuit import as_text, bare_subcircuit, subcircuit_name, used_symbols
 from circuitsyn.wiring import Wiring
 
 
@@ -17,7 +18,13 @@ class Layout:
         """`switched` are the lines that float at some time; the deck supplies their heads."""
         self.wiring, self._switched = wiring, switched
         device = wiring.device
+        self._names = names_of(type(device))
         self.used = used_symbols(device)
+        probes = device.equations().circuit.probes.values()
+        symbols = map(split, set().union(*(probe.free_symbols for probe in probes)))
+        self.probed = sorted(
+            name for family, name in symbols if family == "v"
+        )  # the nodes that give the states
         self.ports: list[Expr] = [GAIN] if gain_varies and GAIN in self.used else []
         if device.shared_state and any(device.crosstalk()) and wiring.shape != (1, 1):
             self.ports.append(NEIGHBOURS)
@@ -29,7 +36,7 @@ class Layout:
     def node(self, terminal: str, i: int, j: int) -> str:
         """Where a cell's terminal meets its line, or the name of a node inside the cell."""
         if terminal not in self.wiring.device.terminals():
-            return f"x{i}_{j}.{terminal}"
+            return f"x{i}_{j}.{self._names.nodes[terminal]}"
         if self.wiring.segment(terminal):
             return f"{terminal}_{i}_{j}"
         k = i if self.wiring.is_row(terminal) else j
@@ -44,7 +51,7 @@ class Layout:
         return [self.node(terminal, i, k) for i in reversed(range(rows))]
 
     def definition(self) -> str:
-        return as_text(subcircuit(self.wiring.device, ports=self.ports))
+        return as_text(bare_subcircuit(self.wiring.device, self.ports))
 
     def wires(self) -> Iterator[str]:
         wiring, capacitance = self.wiring, self.wiring.wires.capacitance
@@ -61,10 +68,13 @@ class Layout:
 
     def cells(self) -> Iterator[str]:
         wiring, device = self.wiring, self.wiring.device
-        values = {f"initial_{name}": plane for name, plane in wiring.state.items()}
-        values |= {name: plane for name, plane in wiring.parameters.items() if PARAMETERS[name] in self.used}
+        planes = {STATES[name]: plane for name, plane in wiring.state.items()}
+        planes |= {
+            PARAMETERS[k]: plane for k, plane in wiring.parameters.items() if PARAMETERS[k] in self.used
+        }
         if wiring.gain is not None and GAIN in self.used and GAIN not in self.ports:
-            values["gain"] = wiring.gain
+            planes[GAIN] = wiring.gain
+        values = {self._names.parameters[symbol]: plane for symbol, plane in planes.items()}
         kind, terminals = subcircuit_name(device), device.terminals()
         ports = ["gain" if port == GAIN else "near" for port in self.ports]
         for i in range(wiring.shape[0]):
@@ -82,7 +92,9 @@ class Layout:
         terms = []
         for share, group in zip(device.crosstalk(), groups, strict=True):
             inside = [
-                f"V(x{a}_{b}.{device.shared_state})" for a, b in group if 0 <= a < rows and 0 <= b < cols
+                f"V({self.node(str(device.shared_state), a, b)})"
+                for a, b in group
+                if 0 <= a < rows and 0 <= b < cols
             ]
             terms += [f"{number(share)}*({' + '.join(inside)})"] if inside else []
         return " + ".join(terms)

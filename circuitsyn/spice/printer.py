@@ -1,17 +1,20 @@
 """SymPy expressions as ngspice expressions."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Mapping
 from functools import reduce
+from typing import Any
 
 import sympy
 from sympy.printing.str import StrPrinter
 
-from circuitsyn.devices.laws import Expr, Law, split
+from circuitsyn.devices.laws import Expr, Law, as_cases
 from circuitsyn.errors import InputError
 
-FUNCTIONS = {"exp", "sqrt", "sinh", "cosh", "tanh", "asinh", "sin", "cos", "tan", "atan"}
-RENAMED = {"log": "ln", "Abs": "abs", "sign": "sgn"}
+FUNCTIONS = {"sqrt", "sinh", "cosh", "tanh", "asinh", "sin", "cos", "tan", "atan"}
+RENAMED = {"log": "ln", "Abs": "abs"}
+LARGEST_EXPONENT = 227  # at which ngspice stops its own exp
 
 
 def number(value: float) -> str:
@@ -34,17 +37,14 @@ def fold(line: str) -> str:
 
 
 class SpicePrinter(StrPrinter):
-    """`names` overrides how a symbol is spelt."""
+    """`names` spells every symbol and every law."""
 
-    def __init__(self, names: Mapping[Expr, str]) -> None:
+    def __init__(self, names: Mapping[Any, str]) -> None:
         super().__init__()
         self._names = names
 
     def _print_Symbol(self, expr: Expr) -> str:
-        if expr in self._names:
-            return self._names[expr]
-        family, name = split(expr)
-        return {"v": f"V({name})", "x": f"initial_{name}"}.get(family, name)
+        return self._names[expr]
 
     def _print_Float(self, expr: Expr) -> str:
         return f"{float(expr):.15g}"
@@ -54,15 +54,28 @@ class SpicePrinter(StrPrinter):
 
     _print_Pi = _print_Exp1 = _print_NumberSymbol
 
+    def _print_exp(self, expr: Expr) -> str:
+        """In PSpice mode, ngspice's exp is a straight line above 14."""
+        return f"pow({math.e!r}, min({self._print(expr.args[0])}, {LARGEST_EXPONENT}))"
+
     def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
         base, power = expr.args
+        if power.is_Number and float(power).is_integer():
+            power = sympy.Integer(int(power))
         if power.is_Number and power < 0:
-            return f"(1/({self._print(base**-power)}))"
+            return f"({self._print(sympy.S.One)}/({self._print(sympy.Pow(base, -power, evaluate=False))}))"
         if power == sympy.S.Half:
             return f"sqrt({self._print(base)})"
-        if power.is_Integer and power <= 4:  # ngspice's pow() drops the sign of its base
+        if power.is_Integer and 0 < power <= 4:
             return "(" + "*".join([self.parenthesize(base, 60)] * int(power)) + ")"
-        return f"{'pwr' if power.is_odd else 'pow'}({self._print(base)}, {self._print(power)})"
+        # What pow makes of a negative base depends on the simulator and its mode.
+        size = f"pow(abs({self._print(base)}), {self._print(power)})"
+        if base.is_nonnegative or (power.is_Number and not power.is_odd):
+            return size
+        sign = (
+            self._print(sympy.S.NegativeOne) if power.is_odd else f"cos({math.pi!r}*({self._print(power)}))"
+        )
+        return f"((({self._print(base)} < 0) ? ({sign}) : ({self._print(sympy.S.One)}))*{size})"
 
     def _print_Max(self, expr: Expr) -> str:
         return reduce("max({}, {})".format, map(self._print, expr.args))
@@ -71,13 +84,22 @@ class SpicePrinter(StrPrinter):
         return reduce("min({}, {})".format, map(self._print, expr.args))
 
     def _print_Heaviside(self, expr: Expr) -> str:
-        return f"u({self._print(expr.args[0])})"
+        return self._print(as_cases(expr))
+
+    _print_sign = _print_Heaviside
 
     def _print_Piecewise(self, expr: Expr) -> str:
+        if expr.args[-1][1] != sympy.true:
+            raise InputError("a Piecewise needs a last case for everything else. End it with (value, True).")
         text = self._print(expr.args[-1][0])
         for value, condition in reversed(expr.args[:-1]):
             text = f"(({self._print(condition)}) ? ({self._print(value)}) : ({text}))"
         return text
+
+    def _print_Not(self, expr: Expr) -> str:
+        return self._print(expr.to_nnf(simplify=False))
+
+    _print_ITE = _print_Not
 
     def _print_Relational(self, expr: Expr) -> str:
         return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
@@ -91,8 +113,9 @@ class SpicePrinter(StrPrinter):
     def _print_Function(self, expr: Expr) -> str:
         name = expr.func.__name__
         if not (isinstance(expr, Law) or name in FUNCTIONS or name in RENAMED):
-            raise InputError(f"ngspice has no function {name}. Write the law with others.")
-        return f"{RENAMED.get(name, name)}({self.stringify(expr.args, ', ')})"
+            raise InputError(f"netlists and Verilog-A have no function {name}. Write the law with others.")
+        name = self._names[type(expr)] if isinstance(expr, Law) else RENAMED.get(name, name)
+        return f"{name}({self.stringify(expr.args, ', ')})"
 
 
 def laws_in(expressions: Iterable[Expr]) -> list[type[Law]]:
@@ -102,15 +125,3 @@ def laws_in(expressions: Iterable[Expr]) -> list[type[Law]]:
         for kind in sorted({type(use) for use in expr.atoms(Law)}, key=lambda kind: kind.__name__):
             found |= dict.fromkeys([*laws_in([kind.body()]), kind])
     return list(found)
-
-
-def function_lines(expressions: Iterable[Expr]) -> list[str]:
-    """A commented .func for each law in `expressions`."""
-    lines = []
-    for serial, kind in enumerate(laws_in(expressions), 1):
-        # ngspice substitutes arguments as text, one after another, so no two functions share a name.
-        names = {argument: f"{split(argument)[1]}_{serial}" for argument in kind.arguments()}
-        body = SpicePrinter(names).doprint(kind.body())
-        lines += [comment(kind.__doc__)] if kind.__doc__ else []
-        lines.append(f".func {kind.__name__}({', '.join(names.values())}) {{{body}}}")
-    return lines

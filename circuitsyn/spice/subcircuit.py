@@ -12,44 +12,21 @@ from PySpice.Spice.Netlist import SubCircuit
 from circuitsyn.devices import elements as parts
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card
-from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, VOLTAGES, Expr, split
+from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr, split
+from circuitsyn.devices.noise import BOLTZMANN, KELVIN, density
 from circuitsyn.errors import InputError
-from circuitsyn.spice.printer import FUNCTIONS, SpicePrinter, comment, fold, function_lines, number
+from circuitsyn.spice.names import TAKEN_BY_PSPICE, Scope, expressions_of, names_of
+from circuitsyn.spice.printer import SpicePrinter, comment, fold, number
 
-# Small, so that rounding in a state's current stays far under abstol.
-STATE_CAPACITANCE = 1e-12
-RUNNING = "running"
+# A state's capacitor is this many farads for each second of the cell's shortest pulse. ngspice's error
+# control then sees the state's current, and rounding in that current stays under abstol.
+STATE_SIEMENS = 1e-3
+FADING_OHMS = 100.0
 # 0 in DC analyses and at time 0, then 1; EXP sets no breakpoint, as PWL would.
 RUNNING_SOURCE = "DC 0 EXP(0 1 1e-30 1e-30 1e30 1)"
+ZERO_CELSIUS = 273.15
 # What an array tells a cell: the value in a lone cell, and the meaning.
 ARRAY_INPUTS = {GAIN: (1.0, "speed of writing, 0 for a stuck cell"), NEIGHBOURS: (0.0, "crosstalk received")}
-# ngspice would put its own constant or function in the place of a parameter so named.
-RESERVED = {
-    "e",
-    "pi",
-    "time",
-    "temper",
-    "hertz",
-    "limit",
-    "min",
-    "max",
-    "abs",
-    "ln",
-    "log",
-    "pow",
-    *FUNCTIONS,
-}
-
-
-def _refuse_clashes(device: Device, parameters: Sequence[str]) -> None:
-    taken = set(RESERVED)
-    for name in parameters:
-        if name.lower() in taken:
-            raise InputError(
-                f'{device.name}: ngspice, which ignores case, already has a use for the name "{name}". '
-                "Rename the parameter."
-            )
-        taken.add(name.lower())
 
 
 def checked_name(what: str, name: object) -> str:
@@ -89,12 +66,7 @@ class Transistor:
 
 
 def subcircuit_name(device: Device) -> str:
-    return device.name.replace("-", "_")
-
-
-def _expressions(elements: Sequence[parts.Element]) -> list[Expr]:
-    values = (value for element in elements for value in vars(element).values())
-    return [sympy.sympify(value) for value in values if not isinstance(value, str)]
+    return Scope().claim(device.name)
 
 
 def used_symbols(device: Device) -> set[Expr]:
@@ -102,7 +74,7 @@ def used_symbols(device: Device) -> set[Expr]:
 
 
 def _symbols(elements: Sequence[parts.Element]) -> set[Expr]:
-    return set().union(*(expr.free_symbols for expr in _expressions(elements)))
+    return set().union(*(expr.free_symbols for expr in expressions_of(elements)))
 
 
 def subcircuit(
@@ -112,66 +84,155 @@ def subcircuit(
     *,
     transistor: Transistor | None = None,
 ) -> SubCircuit:
-    """The cell, with its terminals as ports. Parameters and `initial_<state>` can be set on each instance.
+    """The cell, with its terminals as ports. An instance takes parameters, `initial_<state>` and `m`.
 
     `ports` turns GAIN or NEIGHBOURS, otherwise parameters, into further ports.
     `transistor` takes the place of the cell's square-law access transistor.
     """
     if not isinstance(device, Device):
         raise InputError(f"device must be a device such as YFlash() or card.to_device(), not {device!r:.60}.")
-    elements = device.equations().circuit.elements
-    replaced = [element for element in elements if transistor and isinstance(element, parts.Mosfet)]
-    if transistor and not replaced:
-        raise InputError(f"a {device.name} cell has no access transistor to replace. Leave out transistor.")
-    elements = [element for element in elements if element not in replaced]
-    used = _symbols(elements)
-    defaults = [(key, value) for key, value in device if PARAMETERS[key] in used]
-    defaults += [(f"initial_{key}", value) for key, value in device.default_state().items()]
-    defaults += [(split(s)[1], value) for s, (value, _) in ARRAY_INPUTS.items() if s in used - set(ports)]
-    _refuse_clashes(device, [key for key, _ in defaults])
-    nodes = [*device.terminals(), *(split(port)[1] for port in ports)]
-    cell = SubCircuit(checked_name("the name", name or subcircuit_name(device)), *nodes)
-    cell.parameters.update({key: number(value) for key, value in defaults})
-    cell.raw_spice = "\n".join(function_lines(_expressions(elements))) + "\n"
-    cell.raw_spice += "".join(map(transistor.line, replaced)) if transistor else ""
-    show = SpicePrinter({port: f"V({split(port)[1]})" for port in ports}).doprint
+    return _Cell(device, name, ports, transistor, in_testbench=True).built()
 
-    def value(expr: Expr) -> str:
-        return f"{{{show(sympy.sympify(expr))}}}"
 
-    def source(label: str, a: str, b: str, current: Expr) -> None:
-        cell.B(f"_{label}", a, b, current_expression=value(current))
+def bare_subcircuit(device: Device, ports: Sequence[Expr] = ()) -> SubCircuit:
+    """For our own decks, which need no noise, multiplier or guard against options, and run faster so."""
+    return _Cell(device, None, ports, None, in_testbench=False).built()
 
-    def source_by_analysis(label: str, node: str, held_at: Expr, current: Expr) -> None:
+
+class _Cell:
+    def __init__(
+        self,
+        device: Device,
+        name: str | None,
+        ports: Sequence[Expr],
+        transistor: Transistor | None,
+        in_testbench: bool,
+    ) -> None:
+        self._device, self._ports, self._transistor, self._in_testbench = (
+            device,
+            ports,
+            transistor,
+            in_testbench,
+        )
+        self._names = names = names_of(type(device))
+        self._elements = device.equations().circuit.elements
+        kept = [e for e in self._elements if not (transistor and isinstance(e, parts.Mosfet))]
+        if transistor and len(kept) == len(self._elements):
+            raise InputError(
+                f"a {device.name} cell has no access transistor to replace. Leave out transistor."
+            )
+        self._used, self._labels = _symbols(kept), Scope()
+        self._spelling = names.spelling() | {port: f"V({names.ports[port]})" for port in ports}
+        self._spelling |= {KELVIN: f"(temper + {ZERO_CELSIUS})"} | (names.in_force if in_testbench else {})
+        nodes = [
+            *(names.nodes[terminal] for terminal in device.terminals()),
+            *(names.ports[port] for port in ports),
+        ]
+        self._cell = SubCircuit(
+            checked_name("the name", subcircuit_name(device) if name is None else name), *nodes
+        )
+        self._lines: list[str] = []
+
+    def built(self) -> SubCircuit:
+        self._declare_parameters()
+        for law, name in self._names.laws.items():
+            # ngspice substitutes arguments as text, one after another, so no two functions share a name.
+            arguments = self._names.arguments[law]
+            body = SpicePrinter({**arguments, **self._names.laws}).doprint(law.body())
+            self._lines += [comment(law.__doc__)] if law.__doc__ else []
+            self._lines.append(f".func {name}({', '.join(arguments.values())}) {{{body}}}")
+        noisy = [e for e in self._elements if self._in_testbench and isinstance(e, parts.Branch) and e.noise]
+        if noisy or any(isinstance(element, parts.Hold | parts.Integrator) for element in self._elements):
+            self._lines.append(f"V_running {self._names.running} 0 {RUNNING_SOURCE}")
+        for element in self._elements:
+            self._add(element)
+        for branch in noisy:
+            self._add_noise(branch)
+        self._cell.raw_spice = "\n".join(self._lines) + "\n"
+        return self._cell
+
+    def _declare_parameters(self) -> None:
+        device, spelt, given = self._device, self._names.parameters, self._cell.parameters
+        given.update(
+            {spelt[PARAMETERS[key]]: number(v) for key, v in device if PARAMETERS[key] in self._used}
+        )
+        for state in device.states:
+            follows = state.starts_as and f"{{{spelt[STATES[state.starts_as]]}}}"
+            given[spelt[STATES[state.name]]] = follows or number(device.default_state()[state.name])
+        given.update(
+            {spelt[s]: number(v) for s, (v, _) in ARRAY_INPUTS.items() if s in self._used - set(self._ports)}
+        )
+        if not self._in_testbench:
+            return
+        for symbol, in_force in self._names.in_force.items():
+            if symbol in self._used:
+                own, safe = split(symbol)[1], spelt[symbol]
+                given[own] = f"{{{safe}}}"
+                taken_over = f"abs({own} - {TAKEN_BY_PSPICE[own]}) < 1e-10"
+                self._lines.append(f".param {in_force}={{ternary_fcn({taken_over}, {safe}, {own})}}")
+        given["m"] = "1"
+
+    def _show(self, expr: Expr) -> str:
+        return str(SpicePrinter(self._spelling).doprint(sympy.sympify(expr)))
+
+    def _line(self, letter: str, label: str, nodes: Sequence[str], values: str) -> None:
+        """Before version 45, ngspice hands no subcircuit's m to its B sources, so each line names it."""
+        pins = " ".join(self._names.nodes.get(node, node) for node in nodes)
+        self._lines.append(
+            f"{self._labels.claim(f'{letter}_{label}').capitalize()} {pins} {values}"
+            + " m={m}" * self._in_testbench
+        )
+
+    def _by_analysis(self, until_running: str, running: str) -> str:
         # A condition, not a factor: a factor would put the flag into the matrix and spoil its pivots.
-        pull = held_at - VOLTAGES[node]
-        source(label, parts.GROUND, node, sympy.Piecewise((pull, VOLTAGES[RUNNING] < 0.5), (current, True)))
+        return f"i={{((V({self._names.running}) < 0.5) ? ({until_running}) : ({running}))}}"
 
-    if any(isinstance(element, parts.Hold | parts.Integrator) for element in elements):
-        cell.V(f"_{RUNNING}", RUNNING, parts.GROUND, RUNNING_SOURCE)
-    for element in elements:
+    def _held(self, label: str, node: str, voltage: Expr, current: str) -> None:
+        """The node is at `voltage` until time runs, and then takes `current`."""
+        own = self._show(VOLTAGES[node])
+        if self._in_testbench:
+            # rshunt drains every node alike, and the flag's source shows by how much: it stands at 1 V.
+            current += f" - I(V_running)*{own}/m"
+        self._line(
+            "B", label, (parts.GROUND, node), self._by_analysis(f"{self._show(voltage)} - {own}", current)
+        )
+
+    def _add(self, element: parts.Element) -> None:
+        show = self._show
         match element:
             case parts.Branch(label, a, b, current):
-                source(label, a, b, current)
+                self._line("B", label, (a, b), f"i={{{show(current)}}}")
             case parts.Capacitor(label, a, b, capacitance, initial):
-                cell.C(f"_{label}", a, b, value(capacitance), initial_condition=value(initial))
+                self._line("C", label, (a, b), f"{{{show(capacitance)}}} ic={{{show(initial)}}}")
             case parts.Resistance(label, a, b, resistance):
-                cell.R(f"_{label}", a, b, value(resistance))
+                self._line("R", label, (a, b), f"{{{show(resistance)}}}")
+            case parts.Mosfet(label, drain, gate, low) if self._transistor:
+                pins = (self._names.nodes[node] for node in (drain, gate, low))
+                self._lines.append(self._transistor.line(parts.Mosfet(label, *pins, 0, 0)).strip())  # type: ignore[call-arg]
             case parts.Mosfet(label, drain, gate, low, threshold, k):
-                cell.model(label, "nmos", level=1, vto=value(threshold), kp=value(k), is_=0)
-                cell.M(f"_{label}", drain, gate, low, parts.GROUND, model=label, w="1e-6", l="1e-6")
-            case parts.Hold(node, voltage):
-                source_by_analysis(f"hold_{node}", node, voltage, 0)
-            case parts.Integrator(node, rate, initial):
-                cell.C(
-                    f"_{node}",
-                    node,
-                    parts.GROUND,
-                    number(STATE_CAPACITANCE),
-                    initial_condition=value(initial),
+                model = self._labels.claim(label)
+                self._lines.append(
+                    f".model {model} nmos (level=1 vto={{{show(threshold)}}} kp={{{show(k)}}} is=0)"
                 )
-                source_by_analysis(node, node, initial, STATE_CAPACITANCE * rate)
-    return cell
+                self._line("M", label, (drain, gate, low, parts.GROUND), f"{model} w=1e-6 l=1e-6")
+            case parts.Hold(node, voltage):
+                self._held(f"hold_{node}", node, voltage, "0")
+            case parts.Integrator(node, rate, initial, fading):
+                widths = [operation.width for operation in self._device.operations().values()]
+                farads = STATE_SIEMENS * min(widths or [self._device.read_width])
+                pulled_to = initial
+                if fading is not None:  # the resistor works against the pull of 1 S
+                    farads, pulled_to = fading / FADING_OHMS, initial * (1 + 1 / FADING_OHMS)
+                    self._line("R", node, (node, parts.GROUND), f"{number(FADING_OHMS)} noisy=0")
+                self._add(parts.Capacitor(node, node, parts.GROUND, farads, initial))
+                self._held(node, node, pulled_to, show(farads * rate))
+
+    def _add_noise(self, branch: parts.Branch) -> None:
+        """A B source has no noise of its own, so one passes on that of a 1 ohm resistor, which is at 0 V."""
+        node = self._names.noise[branch.name]
+        self._line("R", node, (node, parts.GROUND), "1")
+        gain = f"sqrt({self._show(density(branch) / (4 * BOLTZMANN * KELVIN))} + 1e-40)"
+        self._line("B", node, (branch.a, branch.b), self._by_analysis(f"V({node})*{gain}", "0"))
 
 
 def as_text(netlist: object) -> str:
@@ -179,20 +240,29 @@ def as_text(netlist: object) -> str:
     return "".join(fold(line) + "\n" for line in str(netlist).splitlines() if line.strip())
 
 
-def library(card: Card) -> str:
-    """A file for .include that holds the card's cell and says what each parameter is."""
+def library(card: Card, name: str | None = None) -> str:
+    """A file for .include that holds the card's cell as `name`, and says what each parameter is."""
     device = card.to_device()
-    cell, fields = subcircuit(device), type(device).model_fields
+    cell, fields, names = subcircuit(device, name), type(device).model_fields, names_of(type(device))
     notes = [
         f"{device.name}, written by circuitsyn. Ports: {' '.join(device.terminals())}.",
         "States hold their initial values in .op and .dc, and change in .tran.",
         "For small changes of state use: .options reltol=1e-6 trtol=1 method=gear",
-        "",
     ]
-    for name in filter(cell.parameters.__contains__, fields):
-        origin = card.parameters[name].origin if name in card.parameters else "default"
-        notes.append(f"{name} [{device.unit_of(name)}, {origin}]: {fields[name].description}")
-    notes += [f"initial_{state.name} [{state.unit}]: {state.meaning}" for state in device.states]
-    extras = {split(symbol)[1]: meaning for symbol, (_, meaning) in ARRAY_INPUTS.items()}
-    notes += [f"{name}: {meaning}" for name, meaning in extras.items() if name in cell.parameters]
+    if gates := [e.node for e in device.equations().circuit.elements if isinstance(e, parts.Hold)]:
+        notes.append(
+            f"Warning: {' and '.join(gates)} can hold charge only while nothing leaks from it. The cell "
+            "cancels "
+            "what rshunt would drain from such a floating gate, but cshunt loads it and changes its coupling."
+        )
+    notes.append("")
+    for key, declared in fields.items():
+        if (spelt := names.parameters[PARAMETERS[key]]) in cell.parameters:
+            origin = card.parameters[key].origin if key in card.parameters else "default"
+            alias = f". Also {key}, which PSpice mode ignores" * (PARAMETERS[key] in names.in_force)
+            notes.append(f"{spelt} [{device.unit_of(key)}, {origin}]: {declared.description}{alias}")
+    notes += [f"{names.parameters[STATES[s.name]]} [{s.unit}]: {s.meaning}" for s in device.states]
+    extras = {names.parameters[symbol]: meaning for symbol, (_, meaning) in ARRAY_INPUTS.items()}
+    notes += [f"{key}: {meaning}" for key, meaning in extras.items() if key in cell.parameters]
+    notes.append("m: cells in parallel")
     return "".join(comment(note) + "\n" for note in notes) + as_text(cell)

@@ -1,20 +1,24 @@
 """One circuit on both engines, and the errors between them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from circuitsyn.arrays import Crossbar, Read
-from circuitsyn.arrays.steps import Step
+from circuitsyn.arrays.steps import Step, expand
 from circuitsyn.devices.laws import Array
+from circuitsyn.wiring import Phase
 
 READ_TOLERANCE = 1e-5
 CHANGE_TOLERANCE = 0.01
 ENERGY_TOLERANCE = 0.01
 # ngspice resolves about 1e-6 of a state. A change is measured against at least this share of it.
 RESOLVED_CHANGE = 1e-5
+LEAST_CHANGE = 1e-7  # of a state's scale: a microkelvin of a heated cell's rise, or a picosiemens
+# A current counts from a femtoampere, and from a picovolt across a wire segment: rounding hides less.
+LEAST_AMPERES, LEAST_VOLTS = 1e-15, 1e-12
 MAX_READS = 8
 MOST_CELLS_FOR_READ_ENERGY = 256  # energy takes a transient run, far slower than a read
 
@@ -61,6 +65,26 @@ def relative_error(found: Array, reference: Array, floor: float = 0.0) -> float:
     return difference and difference / max(float(np.abs(reference).max()), floor, 1e-6 * difference)
 
 
+def _faintest_current(array: Crossbar) -> float:
+    """The halves of a signed cell or of a pair can cancel, to below the rounding of either."""
+    return 1e-6 * abs(array.device.read_voltage * array.device.weight_range()[0])
+
+
+def _resolved_current(array: Crossbar) -> float:
+    wires = array.wiring.wires
+    stiffest = min(filter(None, (wires.row, wires.column, wires.driver, wires.sense)), default=np.inf)
+    return max(LEAST_AMPERES, LEAST_VOLTS / stiffest)
+
+
+def _summed_volts(phase: Phase) -> float:
+    return sum(float(np.nansum(np.abs(volts))) for volts in phase.lines.values())
+
+
+def _unblurred(array: Crossbar) -> Crossbar:
+    """Without its ADC, which would turn the least difference into a whole code, and its noise."""
+    return array.with_periphery(replace(array.periphery, adc=None, read_noise=0.0))
+
+
 def compare_reads(
     name: str, array: Crossbar, reads: Sequence[Read], model: Crossbar | None = None
 ) -> Comparison:
@@ -74,9 +98,7 @@ def compare_reads(
         options = {key: getattr(read, key) for key in ("small_signal", "floating_rows", "floating_columns")}
         found.append(model.read(voltages, **options))
         reference.append(array.read(voltages, "ngspice", **options))
-    # The halves of a signed cell or of a pair can cancel, to below the rounding of either.
-    floor = 1e-6 * abs(array.device.read_voltage * array.device.weight_range()[0])
-    error = max(relative_error(a, b, floor) for a, b in zip(found, reference, strict=True))
+    error = max(relative_error(a, b, _faintest_current(array)) for a, b in zip(found, reference, strict=True))
     outputs = np.arange(len(found[0]), dtype=float)
     overlay = Overlay("output", "read current (A)", outputs, np.transpose(found), np.transpose(reference))
     if len(outputs) == 1 and all(np.isscalar(read.voltages) for read in reads):
@@ -98,21 +120,32 @@ def compare(
     if not writes and array.shape[0] * array.shape[1] > MOST_CELLS_FOR_READ_ENERGY:
         return compare_reads(name, array, reads, model)
     model = model or array
-    fast, spice = model.run(schedule), array.run(schedule, "ngspice")
+    fast, spice = _unblurred(model).run(schedule), _unblurred(array).run(schedule, "ngspice")
     steady = compare_reads(name, spice.array, reads, model.in_state(spice.array.state))
     cases, overlays = list(steady.cases), list(steady.overlays)
     tracked = device.tracked(fast.states) if writes else {}
+    scales = {state.name: state.scale for state in device.states}
     for quantity, (values, unit) in tracked.items():
         reference = device.tracked(spice.states)[quantity][0]
         found, wanted = ((v - v[0]).reshape(len(v), -1) for v in (values, reference))
-        error = relative_error(found, wanted, RESOLVED_CHANGE * float(np.abs(reference).max()))
+        floor = max(RESOLVED_CHANGE * float(np.abs(reference).max()), LEAST_CHANGE * scales.get(quantity, 0))
+        error = relative_error(found, wanted, floor)
         label = quantity.replace("_", " ")
         cases.append(Case(f"{name}: {label} change", device.name, error, CHANGE_TOLERANCE))
         overlays.append(
             Overlay("step", f"change of {label} ({unit})", np.arange(len(found), dtype=float), found, wanted)
         )
+    amperes = _resolved_current(array)
+    if len(spice.currents):
+        floor = max(_faintest_current(array), amperes)
+        error = max(relative_error(a, b, floor) for a, b in zip(fast.currents, spice.currents, strict=True))
+        cases.append(Case(f"{name}: reads in the schedule", device.name, error, CHANGE_TOLERANCE))
     used = spice.energy > 1e-9 * spice.energy.max()
     if used.any():
-        error = float(np.abs(fast.energy[used] / spice.energy[used] - 1).max())
+        phases = [action.phase for action in expand(schedule, array.wiring, array.periphery)]
+        floors = amperes * np.array([phase.width * _summed_volts(phase) for phase in phases])
+        error = float(
+            (np.abs(fast.energy - spice.energy)[used] / np.maximum(spice.energy, floors)[used]).max()
+        )
         cases.append(Case(f"{name}: energy", device.name, error, ENERGY_TOLERANCE))
     return Comparison(name, device.name, cases, overlays)

@@ -10,6 +10,8 @@ from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card
 from circuitsyn.devices.elements import GROUND
 from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr, Law, split
+from circuitsyn.devices.noise import KELVIN, density
+from circuitsyn.errors import InputError
 from circuitsyn.spice.printer import laws_in
 from circuitsyn.spice.subcircuit import ARRAY_INPUTS
 from circuitsyn.veriloga.printer import VerilogPrinter, real
@@ -22,13 +24,13 @@ STATE_CAPACITANCE = 1e-6
 WORTH_A_NAME = 3  # operations
 
 
-def verilog_a(cell: Device | Card) -> str:
-    """The text of a .va file. A card also gives the origin of each value."""
-    return "\n".join(_Module(cell).lines()) + "\n"
+def verilog_a(cell: Device | Card, name: str | None = None) -> str:
+    """The text of a .va file, with the module `name`. A card also gives the origin of each value."""
+    return "\n".join(_Module(cell, name).lines()) + "\n"
 
 
 class _Module:
-    def __init__(self, cell: Device | Card) -> None:
+    def __init__(self, cell: Device | Card, name: str | None) -> None:
         self.device = device = cell.to_device() if isinstance(cell, Card) else cell
         self.origins = {k: e.origin for k, e in cell.parameters.items()} if isinstance(cell, Card) else {}
         self.model, used = device.equations().model, device.equations().symbols
@@ -37,6 +39,10 @@ class _Module:
 
         # What a user's netlist spells is claimed first, so that it keeps its name if it can.
         self.scope = scope = Scope()
+        if name is not None and (not name or scope.claim(name) != name):
+            raise InputError(
+                f"the name {name!r:.60} is not free for a Verilog-A module. Choose another word."
+            )
         settable = [*(PARAMETERS[key] for key, _ in device), GAIN, NEIGHBOURS]
         self.parameters = {s: scope.claim(split(s)[1]) for s in settable if s in used}
         self.initial = {s.name: scope.claim(f"initial_{s.name}") for s in device.states}
@@ -45,13 +51,13 @@ class _Module:
         self.names: dict[Any, str] = {STATES[s.name]: scope.claim(s.name) for s in device.states}
         self.names |= {kind: scope.claim(kind.__name__) for kind in self.laws}
         self.names |= {VOLTAGES[terminal]: f"V({port})" for terminal, port in self.ports.items()}
-        self.names |= {VOLTAGES[GROUND]: "0.0", **self.parameters}
+        self.names |= {VOLTAGES[GROUND]: "0.0", KELVIN: "$temperature", **self.parameters}
         self.shared = _repeated(self._expressions())
         self.variables = {expr: sympy.Symbol(f"s_{n}", real=True) for n, expr in enumerate(self.shared, 1)}
         for serial, (expr, symbol) in enumerate(self.variables.items(), 1):
             stem = type(expr).__name__ if isinstance(expr, Law) else "term"
             self.names[symbol] = scope.claim(f"{stem}_{serial}")
-        self.name = scope.claim(device.name + "_cell" * (device.name in PRIMITIVES))
+        self.name = name or scope.claim(device.name + "_cell" * (device.name in PRIMITIVES))
 
     def _expressions(self) -> list[Expr]:
         model = self.model
@@ -106,9 +112,8 @@ class _Module:
         for state in device.states:
             low = f"[{real(state.minimum)}" if state.minimum > -sympy.oo else "(-inf"
             meaning = f"at the start: {state.meaning}"
-            yield from _parameter(
-                self.initial[state.name], start[state.name], state.unit, meaning, f"{low}:inf)"
-            )
+            value = self.initial[state.starts_as] if state.starts_as else start[state.name]
+            yield from _parameter(self.initial[state.name], value, state.unit, meaning, f"{low}:inf)")
         yield ""
         for state in device.states:
             attributes = f"(* desc={string(state.meaning)}, units={string(state.unit)} *)"
@@ -144,6 +149,10 @@ class _Module:
             nodes, sign = self._between(branch.a, branch.b)
             yield from comment(branch.name, 2)
             yield from statement(f"I({nodes}) <+ {self._show(sign * branch.current)};", 2)
+            if branch.noise:
+                yield from statement(
+                    f"I({nodes}) <+ white_noise({self._show(density(branch))}, {string(branch.name)});", 2
+                )
         for capacitor in self.model.capacitors:
             nodes, _ = self._between(capacitor.a, capacitor.b)
             yield from statement(f"I({nodes}) <+ ddt(V({nodes})*({self._show(capacitor.capacitance)}));", 2)
@@ -168,9 +177,9 @@ class _Module:
         return ", ".join(self.ports[node] for node in (a, b) if node != GROUND), -1 if a == GROUND else 1
 
 
-def _parameter(name: str, value: float, unit: str, meaning: str, allowed: str) -> Iterator[str]:
+def _parameter(name: str, value: float | str, unit: str, meaning: str, allowed: str) -> Iterator[str]:
     yield f'    (* desc={string(meaning)}, units={string(unit)}, type="instance" *)'
-    yield f"    parameter real {name} = {real(value)} from {allowed};"
+    yield f"    parameter real {name} = {value if isinstance(value, str) else real(value)} from {allowed};"
 
 
 def _range(field: Any) -> str:

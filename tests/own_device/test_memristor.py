@@ -3,15 +3,12 @@
 import os
 import subprocess
 import sys
-from typing import ClassVar
 
 import numpy as np
-import pydantic
 import pytest
 import sympy
 
 import circuitsyn as cs
-from circuitsyn.circuits import subcircuit
 from circuitsyn.devices import Branch, Device, Model, State, parameter
 from circuitsyn.devices.registry import device_class
 from circuitsyn.validation.contract import CHECKS
@@ -70,23 +67,6 @@ def test_a_broken_entry_point_is_named(tmp_path, monkeypatch):
         device_class("gone")
     with pytest.raises(cs.InputError, match="must be a Device subclass"):
         device_class("odd")
-
-
-@pytest.mark.parametrize("name", ["e", "time", "limit", "G_max", "initial_level"])
-def test_a_parameter_that_ngspice_would_misread_is_refused(name):
-    class Cell(Device):
-        name: ClassVar[str] = "cell"
-        states: ClassVar = (State("level", "1", "level"),)
-        g_min: float = parameter(1e-6, "S", "lowest")
-        g_max: float = parameter(2e-6, "S", "highest")
-
-        @classmethod
-        def model(cls, p, v, x):
-            return Model([Branch("a", "top", "bottom", p[name] * p.g_max * x.level * (v.top - v.bottom))])
-
-    kind = pydantic.create_model("Named", __base__=Cell, **{name: (float, parameter(1.5, "1", "factor"))})
-    with pytest.raises(cs.InputError, match="Rename the parameter"):
-        subcircuit(kind())
 
 
 @pytest.mark.parametrize("engine", ["fast", "ngspice"])

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from circuitsyn.spice.decks import corners
 from circuitsyn.spice.raw import read_plots
+from circuitsyn.spice.sources import corners
 from circuitsyn.veriloga import verilog_a
 
 
