@@ -3,7 +3,7 @@
 Calling by address lets the solvers be compiled once, and cached on disk, for every device.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -15,8 +15,21 @@ from numba.extending import intrinsic
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr
 
+
+def cached_on_disk(**options: Any) -> Any:
+    """Numba's `njit`, cached where there is a place for that. Without one, each process compiles anew."""
+
+    def compile_later(function: Callable[..., Any]) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:
+            return njit(**options)(function)
+
+    return compile_later
+
+
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-compiled: Any = njit(cache=True, **_OPTIONS)
+compiled: Any = cached_on_disk(**_OPTIONS)
 # For the parts of a time step. On a lone cell, passing their arrays would cost more than their work.
 inlined: Any = njit(forceinline=True, **_OPTIONS)
 

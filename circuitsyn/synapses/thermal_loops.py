@@ -1,15 +1,15 @@
 """Passes over all cells that NumPy would make with strides or temporaries. Each keeps its precision."""
 
-import numba
 import numpy as np
 
 from circuitsyn.devices.laws import Array
+from circuitsyn.fast.kernels import cached_on_disk
 
 LONG = 256  # steps
 BLOCK, LANES = 64, 32  # steps that stay in the cache, and the rows of one unrolled vector loop
 
 
-@numba.njit(cache=True)
+@cached_on_disk()
 def with_crosstalk(own: Array, shares: Array) -> Array:
     """For rises (arrays, rows, cols), each cell's sum of its own, its side and its diagonal neighbours',
     weighted by that array's row of `shares`.
@@ -30,7 +30,7 @@ def with_crosstalk(own: Array, shares: Array) -> Array:
     return total
 
 
-@numba.njit(cache=True)
+@cached_on_disk()
 def _split(signed: Array) -> Array:
     cells = np.empty(2 * len(signed), signed.dtype)
     zero = signed.dtype.type(0)
@@ -39,7 +39,7 @@ def _split(signed: Array) -> Array:
     return cells
 
 
-@numba.njit(cache=True)
+@cached_on_disk()
 def _differences(cells: Array, scale: float) -> Array:
     pairs = np.empty(len(cells) // 2, cells.dtype)
     factor = cells.dtype.type(scale)
@@ -48,7 +48,7 @@ def _differences(cells: Array, scale: float) -> Array:
     return pairs
 
 
-@numba.njit(cache=True)
+@cached_on_disk()
 def sums_outside(cells: Array, low: float, high: float) -> np.ndarray:
     """For cells in one line, whether each pair's sum is under `low` or over `high`."""
     outside = np.empty(len(cells) // 2, np.bool_)
@@ -59,7 +59,7 @@ def sums_outside(cells: Array, low: float, high: float) -> np.ndarray:
     return outside
 
 
-@numba.njit(cache=True, fastmath={"reassoc"})
+@cached_on_disk(fastmath={"reassoc"})
 def _row_sizes(values: Array) -> Array:
     sums = np.empty(len(values), values.dtype)
     for t in range(len(values)):
@@ -70,7 +70,7 @@ def _row_sizes(values: Array) -> Array:
     return sums
 
 
-@numba.njit(cache=True)
+@cached_on_disk()
 def count_within(values: Array, low: float, high: float) -> int:
     """Of values in one line. NaN is not within."""
     least, most, count = values.dtype.type(low), values.dtype.type(high), 0
@@ -79,7 +79,7 @@ def count_within(values: Array, low: float, high: float) -> int:
     return count
 
 
-@numba.njit(cache=True, fastmath={"contract"})
+@cached_on_disk(fastmath={"contract"})
 def _sparse_product(rows: Array, scales: Array, signed: Array) -> Array:
     inputs, outputs = rows.shape[1], signed.shape[1]
     width = -(-inputs // LANES) * LANES
@@ -113,7 +113,7 @@ def _sparse_product(rows: Array, scales: Array, signed: Array) -> Array:
     return total
 
 
-@numba.njit(cache=True)
+@cached_on_disk()
 def _add_transposed(rise: Array, kept: float, heat: Array) -> None:
     share = rise.dtype.type(kept)
     for i in range(rise.shape[0]):

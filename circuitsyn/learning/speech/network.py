@@ -3,16 +3,16 @@
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from circuitsyn.fast.kernels import cached_on_disk
 from circuitsyn.learning.speech.corpus import UNLABELLED, Frames
 
 THRESHOLD = 0.615
 PSEUDO_HEIGHT = 0.3  # beta of eq. 15
 
 
-@numba.njit(cache=True)
+@cached_on_disk()
 def _low_pass(signal: Frames, leak: float, trace: Frames, out: Frames) -> None:
     """One step, for a signal and a trace from 0 to 1."""
     kept, zero, one, tiny = np.float32(leak), np.float32(0), np.float32(1), np.float32(1e-12)
@@ -22,7 +22,7 @@ def _low_pass(signal: Frames, leak: float, trace: Frames, out: Frames) -> None:
         out[i] = zero if value < tiny else value  # subnormal numbers are slow
 
 
-@numba.njit(cache=True)
+@cached_on_disk()
 def _integrate(
     inputs: Frames,
     drive: Frames,
