@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from circuitsyn.errors import InputError
+from circuitsyn.ledger import note_input
 
 UNREADABLE = (OSError, ValueError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 def read_arrays(path: Path, limit: int) -> dict[str, np.ndarray]:
     """`limit` is in bytes, unpacked. The caller names the file in errors, with `located`."""
+    note_input(path)
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())

@@ -2,19 +2,27 @@
 
 import codecs
 import os
+import shutil
+import stat
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from circuitsyn.arguments import MAX_NAME
 from circuitsyn.errors import InputError
+from circuitsyn.ledger import note_claim, note_input, note_written, recording
 
 PathLike = str | os.PathLike[str]
+
+_unfinished: set[Path] = set()
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The content of a file of at most `limit` bytes."""
     path = Path(path)
+    note_input(path)
     try:
         if path.stat().st_size <= limit:
             with path.open("rb") as stream:
@@ -43,8 +51,14 @@ def read_text(path: PathLike, limit: int) -> str:
 
 
 def refuse_overwriting(source: PathLike, output: PathLike | None) -> None:
-    if output is not None and Path(output).resolve() == Path(source).resolve():
-        raise InputError(f"{output}: the output would overwrite the input. Choose another name.")
+    if output is not None:
+        with recording([Path(source)]):
+            claim(output)
+
+
+def is_file(path: PathLike) -> bool:
+    """Unlike Path.is_file, this does not raise on a name that is too long."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def inert(text: str) -> str:
@@ -53,33 +67,86 @@ def inert(text: str) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 
+def _cannot_write(path: Path, error: Exception) -> InputError:
+    reason = getattr(error, "strerror", None) or error
+    return InputError(f"{path}: cannot write there ({reason}). Choose another place.")
+
+
 def check_folder(folder: Path) -> None:
     """Refuse now a folder that could not be written after the run."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-        raise InputError(f"{folder}: cannot write there ({nearest} is no writable folder). Choose another.")
+    try:
+        nearest = Path(os.path.realpath(folder))
+        while not os.path.lexists(nearest) and nearest != nearest.parent:
+            if len(os.fsencode(nearest.name)) > MAX_NAME:
+                raise ValueError("the name is too long")
+            nearest = nearest.parent
+        if not nearest.is_dir():
+            raise ValueError(f"{nearest} is no writable folder")
+        # Permissions do not tell of a read-only mount, nor of anything on Windows.
+        (probe := _scratch_in(nearest)).touch()
+        probe.unlink()
+    except (OSError, ValueError) as error:
+        raise _cannot_write(folder, error) from None
+
+
+def claim(path: PathLike) -> None:
+    """Refuse now an output that could not be written after the run, or that is one of its inputs."""
+    path = Path(path)
+    note_claim(path)
+    try:
+        with suppress(FileNotFoundError):
+            if stat.S_ISDIR(path.stat().st_mode):
+                raise ValueError("it is a folder")
+        if not _is_stream(path):
+            check_folder(Path(os.path.realpath(path)).parent)
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise _cannot_write(path, error) from None
+
+
+def _is_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
+def _scratch_in(folder: Path, suffix: str = "") -> Path:
+    return folder / f".{uuid.uuid4().hex[:12]}{suffix[:16]}"
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Give a scratch path that takes the place of `path` only if the block ends well."""
+    """Give a scratch path that takes the place of `path` only if the block ends well. A link stays a link."""
     path = Path(path)
-    scratch = path.parent / f".{uuid.uuid4().hex[:12]}{path.suffix}"
+    claim(path)
+    target, is_stream = Path(os.path.realpath(path)), _is_stream(path)
+    scratch = _scratch_in(Path(tempfile.gettempdir()) if is_stream else target.parent, path.suffix)
+    _unfinished.add(scratch)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
-        if path.is_char_device() or path.is_fifo():
+        if is_stream:
             path.write_bytes(scratch.read_bytes())  # renaming would destroy the device or the pipe
         else:
-            scratch.replace(path)
+            with suppress(OSError):
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
+        note_written(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another place.") from None
+        raise _cannot_write(path, error) from None
     finally:
+        with suppress(OSError):
+            scratch.unlink()
+        _unfinished.discard(scratch)
+
+
+def remove_unfinished() -> None:
+    """For a process that must end in the middle of a write."""
+    for scratch in list(_unfinished):
         with suppress(OSError):
             scratch.unlink()
 
 
 def write_text(path: PathLike, text: str) -> Path:
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+        scratch.write_text(text, encoding="utf-8", errors="replace", newline="\n")
     return Path(path)

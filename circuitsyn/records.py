@@ -1,6 +1,5 @@
 """Frozen, validated records whose faults come out as one plain message."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Self, TypeVar, get_origin
@@ -8,7 +7,9 @@ from typing import Annotated, Any, Self, TypeVar, get_origin
 from pydantic import BaseModel, ConfigDict, Field, Strict, TypeAdapter, ValidationError
 
 from circuitsyn import __version__
+from circuitsyn.arguments import check_extent
 from circuitsyn.errors import InputError, located, unknown
+from circuitsyn.parsing import parse_json
 
 Number = Annotated[float, Strict()]
 Whole = Annotated[int, Strict()]
@@ -19,6 +20,7 @@ class Record(BaseModel):
 
     def __init__(self, /, **values: Any) -> None:
         fields = type(self).model_fields
+        check_extent(values)
         for key in values:
             if key not in fields:
                 raise unknown("key", key, fields)
@@ -27,7 +29,7 @@ class Record(BaseModel):
         except ValidationError as error:
             raise InputError(_first_fault(error)) from None
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, /, **changes: Any) -> Self:
         """A validated copy with some values changed."""
         return type(self)(**(dict(self) | changes))
 
@@ -46,8 +48,8 @@ def _readings(text: str) -> Iterator[Any]:
         yield None
     yield text
     for written in (text, f"[{text}]"):
-        with suppress(ValueError, RecursionError):
-            yield json.loads(written)
+        with suppress(InputError):
+            yield parse_json(written, "--set")
     yield [part.strip() for part in text.strip("[]").split(",")]
 
 

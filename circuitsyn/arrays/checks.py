@@ -2,17 +2,20 @@
 
 import math
 import reprlib
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from circuitsyn.arguments import MAX_DEPTH, check_extent
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
 
 SomeDevice = TypeVar("SomeDevice", bound=Device)
+MAX_VALUES = 2**31
 
 
 def device(value: Any, kind: type[SomeDevice] = Device) -> SomeDevice:  # type: ignore[assignment]
@@ -26,7 +29,16 @@ def device(value: Any, kind: type[SomeDevice] = Device) -> SomeDevice:  # type: 
     return value
 
 
+def _scalar(name: str, value: Any) -> Any:
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if not isinstance(value, float):
+        check_extent(value, (name,))
+    return value
+
+
 def number(name: str, value: Any, least: float = 0.0, most: float = 1e15) -> float:
+    value = _scalar(name, value)
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
         raise InputError(f"{name} must be a number in SI units, not {reprlib.repr(value)}.")
     if not least <= value <= most:  # type: ignore[operator]
@@ -35,6 +47,7 @@ def number(name: str, value: Any, least: float = 0.0, most: float = 1e15) -> flo
 
 
 def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    value = _scalar(name, value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
         raise InputError(f"{name} must be a whole number {span}, not {reprlib.repr(value)}.")
@@ -52,12 +65,26 @@ def place(name: str, faulty: NDArray[np.bool_]) -> str:
     return f"{name}{np.argwhere(faulty)[0].tolist() or ''}"
 
 
-def numbers(name: str, value: Any) -> Array:
-    """`value` as an array of finite floats, copied only if it must be."""
+def _array(name: str, value: Any) -> NDArray[Any]:
+    check_extent(value, (name,))
     try:
         array = np.asarray(value)
     except ValueError:
         raise InputError(f"the rows of {name} differ in length. Make them equal.") from None
+    except (TypeError, RuntimeError, OverflowError, MemoryError) as error:
+        raise InputError(f"{name} cannot be made an array ({error!r:.200}). Give plain numbers.") from None
+    if array.size > MAX_VALUES or array.ndim > MAX_DEPTH:
+        raise InputError(
+            f"{name} is over the limit of {MAX_VALUES:,} values or {MAX_DEPTH} axes. Give it in parts."
+        )
+    if np.ma.is_masked(value):
+        raise InputError(f"{place(name, np.ma.getmaskarray(value))} is masked. Give a number.")
+    return array
+
+
+def numbers(name: str, value: Any) -> Array:
+    """`value` as an array of finite floats, copied only if it must be."""
+    array = _array(name, value)
     # NumPy would take a true among numbers for 1.
     flags = isinstance(value, list) and bool in set(map(type, np.array(value, dtype=object).flat))
     if array.dtype.kind not in "fiu" or flags:
@@ -66,6 +93,21 @@ def numbers(name: str, value: Any) -> Array:
     if not finite.all():
         raise InputError(f"{place(name, ~finite)} is {array[~finite][0]}. Give a finite number.")
     return array.astype(float, copy=False)
+
+
+def own_copy(name: str, value: Any) -> Any:
+    """`value` as it is now: lists and tables are copied, and anything like an array is copied and locked."""
+    if isinstance(value, Real | str | range | np.generic | None):
+        return value
+    if isinstance(value, Mapping):
+        return {key: own_copy(name, item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        items = [item if type(item) is float else own_copy(name, item) for item in value]
+        return items if isinstance(value, list) else tuple(items)
+    if hasattr(value, "__array__") or isinstance(value, Sequence):
+        value = _array(name, value).copy()
+        value.flags.writeable = False
+    return value
 
 
 def shaped(name: str, value: Any, shape: tuple[int, ...]) -> Array:
@@ -90,6 +132,7 @@ def selection(name: str, chosen: Any, count: int) -> NDArray[np.bool_]:
     """The mask of one index, a list of them, or all (None)."""
     mask = np.full(count, chosen is None)
     if chosen is not None:
+        chosen = _scalar(name, chosen)
         for index in chosen if isinstance(chosen, list | tuple | range | np.ndarray) else [chosen]:
             mask[whole(f"each of {name}", index, 0, count - 1)] = True
     return mask

@@ -22,8 +22,12 @@ class Converter:
     high: float
 
     def __post_init__(self) -> None:
-        checks.whole("bits", self.bits, 1, 32)
-        if not checks.number("low", self.low, -1e15) < checks.number("high", self.high, -1e15):
+        vars(self).update(
+            bits=checks.whole("bits", self.bits, 1, 32),
+            low=checks.number("low", self.low, -1e15),
+            high=checks.number("high", self.high, -1e15),
+        )
+        if not self.low < self.high:
             raise InputError(f"low ({self.low:g}) must be under high ({self.high:g}).")
 
     @property
@@ -36,6 +40,8 @@ class Converter:
         return (self.high - self.low) / self._gaps
 
     def __call__(self, values: ArrayLike) -> Array:
+        is_ready = isinstance(values, np.ndarray | np.generic) and values.dtype.kind == "f"
+        values = values if is_ready else checks.numbers("values", values)
         gaps = self._gaps
         share = (
             np.rint((np.clip(values, self.low, self.high) - self.low) / (self.high - self.low) * gaps) / gaps

@@ -10,12 +10,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from circuitsyn.arguments import checked
 from circuitsyn.arrays import cells, checks
 from circuitsyn.arrays.bias import Mask
 from circuitsyn.arrays.converters import Converter, Periphery
 from circuitsyn.arrays.result import Result
 from circuitsyn.arrays.running import Draws, engine_for, play, with_cycle_spread
-from circuitsyn.arrays.steps import Indices, Step, expand, read_lines, voltages_of
+from circuitsyn.arrays.steps import MAX_VOLTS, Indices, Step, expand, read_lines, voltages_of
 from circuitsyn.arrays.verify_reads import VerifyRead
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
@@ -52,6 +53,7 @@ class Crossbar:
     seed: of everything random. tolerance: relative error allowed in a read on the fast engine.
     """
 
+    @checked
     def __init__(
         self,
         device: Device,
@@ -76,9 +78,8 @@ class Crossbar:
         seed: int = 0,
         tolerance: float = READ_TOLERANCE,
     ) -> None:
-        checks.device(device)
-        if not (isinstance(dac, Converter | None) and isinstance(adc, Converter | None)):
-            raise InputError("dac and adc must each be a Converter(bits, low, high).")
+        if dac and max(-dac.low, dac.high) > MAX_VOLTS:
+            raise InputError(f"the range of dac goes over {MAX_VOLTS:g} V. Narrow it.")
         segment = _ohms("wire_resistance", wire_resistance)
         wires = Wires(
             row=segment if row_resistance is None else _ohms("row_resistance", row_resistance),
@@ -110,6 +111,7 @@ class Crossbar:
         self._wiring = Wiring(device, start, wires, varied, None if stuck is None else 1 - np.abs(stuck))
 
     @classmethod
+    @checked
     def from_weights(
         cls, device: Device, weights: ArrayLike, full_scale: float | None = None, **options: Any
     ) -> Self:
@@ -145,8 +147,9 @@ class Crossbar:
 
     @property
     def wiring(self) -> Wiring:
-        """The cells and their wires, as the engines take them."""
-        return self._wiring
+        """A copy of the cells and their wires, as the engines take them."""
+        gain = None if self._wiring.gain is None else self._wiring.gain.copy()
+        return replace(self._wiring, state=self.state, parameters=self.parameters, gain=gain)
 
     @property
     def periphery(self) -> Periphery:
@@ -196,10 +199,16 @@ class Crossbar:
         """The same array without its DAC, ADC and read noise."""
         return self._copy(periphery=Periphery(self.differential))
 
+    @checked
     def in_state(self, state: Mapping[str, Array]) -> Self:
         """The same array with its cells in another `state`, such as one that an engine gave."""
-        return self._copy(replace(self._wiring, state=state))
+        names = self._wiring.state.keys()
+        if set(state) != names:
+            raise InputError(f"state must have these keys and no others: {', '.join(names)}.")
+        own = {name: np.array(checks.shaped(name, state[name], self.shape)) for name in names}
+        return self._copy(replace(self._wiring, state=own))
 
+    @checked
     def read(
         self,
         voltages: ArrayLike,
@@ -249,6 +258,7 @@ class Crossbar:
             np.reshape(currents, (*applied.shape[:-1], rows)), self._noise, 0.5 if bias else 1
         )
 
+    @checked
     def verified(self, read: VerifyRead) -> Array:
         """Each cell's conductance as a verify read finds it."""
         conductance, device = self.conductance, self.device
@@ -278,10 +288,12 @@ class Crossbar:
         drop = applied[:, None] - at[device.row_terminals[0]] + at[next(iter(outputs))]
         return {"drop": drop, "current": current, "error": (current - ideal) / (np.abs(ideal).max() or 1.0)}
 
+    @checked
     def check(self, schedule: Iterable[Step]) -> int:
         """Refuse a schedule that does not suit this array; give its length with repeats written out."""
         return len(expand(schedule, self._wiring, self._periphery))
 
+    @checked
     def run(
         self,
         schedule: Iterable[Step],
@@ -317,10 +329,12 @@ class Crossbar:
             array=after,
         )
 
+    @checked
     def netlist(self, work: ArrayLike | Sequence[Step], title: str = "") -> str:
         """A deck that `ngspice -b` runs as it is: for row voltages (..., rows), or for a schedule."""
         return "".join(self._deck(work, title))
 
+    @checked
     def write_netlist(self, path: PathLike, work: ArrayLike | Sequence[Step], title: str = "") -> Path:
         """Write `netlist` to a file without holding it in memory."""
         with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as stream:
@@ -342,8 +356,9 @@ class Crossbar:
     def _copy(
         self, wiring: Wiring | None = None, periphery: Periphery | None = None, draws: Draws | None = None
     ) -> Self:
-        other = copy.copy(self)
+        other = type(self).__new__(type(self))
         vars(other).update(
+            vars(self),
             _wiring=wiring or self._wiring,
             _periphery=periphery or self._periphery,
             _draws=draws or self._draws,
@@ -367,6 +382,11 @@ class Crossbar:
     @cached_property
     def _noise(self) -> np.random.Generator:
         return self._draws.generator("reads", self._draws.steps_done)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The solver holds addresses of this process. A copy goes on with the same noise, but on its own."""
+        kept = {name: value for name, value in vars(self).items() if name != "_fast"}
+        return kept | ({"_noise": copy.deepcopy(self._noise)} if "_noise" in kept else {})
 
     def __repr__(self) -> str:
         return f"<Crossbar of {self.shape[0]}×{self.shape[1]} {self.device.name} cells>"

@@ -3,19 +3,22 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from circuitsyn.arguments import checked
 from circuitsyn.devices.laws import Array
 from circuitsyn.files import PathLike, replacing, write_text
+from circuitsyn.folders import results_folder
 
 if TYPE_CHECKING:
     from circuitsyn.arrays.crossbar import Crossbar
 
 RESULT_VERSION = 1
+RESULT_FILES = ("result.npz", "steps.csv", "currents.csv", "conductance.csv", "disturb.csv")
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Path:
@@ -33,7 +36,7 @@ class Result:
     time, states, conductance: at the start and after each step (without history, after the last only).
     currents: (reads, outputs), in amperes. energy: joules for each step.
     disturb: each cell's summed change of conductance in the steps that were not meant for it.
-    array: the crossbar as the schedule left it.
+    array: the crossbar as the schedule left it. inputs: the files behind it, which `save` leaves whole.
     """
 
     engine: str
@@ -45,10 +48,15 @@ class Result:
     energy: Array
     disturb: Array
     array: "Crossbar"
+    inputs: tuple[Path, ...] = field(default=(), repr=False)
 
+    @checked
     def save(self, folder: PathLike) -> list[Path]:
         """Write everything to result.npz, and the tables that people open as CSV."""
-        folder = Path(folder)
+        with results_folder(folder, "simulate", RESULT_FILES, self.inputs) as place:
+            return self._write(place)
+
+    def _write(self, folder: Path) -> list[Path]:
         arrays = {
             name: getattr(self, name) for name in ("time", "conductance", "currents", "energy", "disturb")
         }

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from circuitsyn.arguments import check_extent
 from circuitsyn.arrays import checks
 from circuitsyn.arrays.bias import Mask, biased_lines
 from circuitsyn.arrays.converters import Periphery
@@ -67,6 +68,13 @@ class Step:
     width: float | None = None
     rest: float | None = None
     repeat: int = 1
+
+    def __post_init__(self) -> None:
+        self.__setstate__(dict(vars(self)))
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        check_extent(values)
+        vars(self).update({name: checks.own_copy(name, value) for name, value in values.items()})
 
     def actions(self, network: Wiring, periphery: Periphery) -> list[Action]:
         raise NotImplementedError
@@ -132,7 +140,7 @@ class Pulse(Step):
             raise InputError(f"{self.operation} acts on whole columns. Leave out rows.")
         given = abs(operation.amplitude) if self.amplitude is None else self.amplitude
         amplitude = checks.number("amplitude (a size; the operation gives the sign)", given, 1e-6, MAX_VOLTS)
-        scheme = operation.scheme if self.scheme is None else self.scheme
+        scheme = operation.scheme if self.scheme is None else str(self.scheme)
         lines = biased_lines(network, operation, amplitude, scheme, rows, columns)
         return [Action(self._phase(self.operation, lines, operation.width), (rows, columns))]
 
@@ -190,12 +198,13 @@ class Drive(Step):
         for terminal, given in self.lines.items():
             if terminal not in network.device.terminals():
                 raise unknown("terminal", terminal, network.device.terminals())
-            entries = np.array(given, dtype=object)
-            floats = entries == "float"
-            volts = voltages_of(terminal, np.where(floats, 0.0, entries).tolist())
-            lines[terminal] = np.where(
-                floats, FLOATING, checks.shaped(terminal, volts, (network.line_count(terminal),))
-            )
+            entries = given.tolist() if isinstance(given, np.ndarray) else given
+            each = entries if isinstance(entries, list | tuple) else [entries]
+            floats = [isinstance(entry, str) and entry == "float" for entry in each]
+            numbers = [0.0 if is_off else entry for entry, is_off in zip(each, floats, strict=True)]
+            volts = voltages_of(terminal, numbers if each is entries else numbers[0])
+            volts = checks.shaped(terminal, volts, (network.line_count(terminal),))
+            lines[terminal] = np.where(floats, FLOATING, volts)
         return [Action(self._phase("drive", lines, None), _everywhere(network))]
 
 
@@ -215,7 +224,11 @@ class Wait(Step):
 def expand(schedule: Iterable[Step], wiring: Wiring, periphery: Periphery) -> list[Action]:
     """Check a schedule against an array and write out its repeats."""
     actions: list[Action] = []
-    for serial, step in enumerate([schedule] if isinstance(schedule, Step) else schedule, 1):
+    try:
+        steps = iter([schedule] if isinstance(schedule, Step) else schedule)
+    except TypeError:
+        raise InputError(f"a schedule must be a list of steps, not {schedule!r:.60}.") from None
+    for serial, step in enumerate(steps, 1):
         with located(f"schedule step {serial}"):
             if not isinstance(step, Step):
                 raise InputError(f"{type(step).__name__} is no step. Use Read, Pulse, Heat, Drive or Wait.")

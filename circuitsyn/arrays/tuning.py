@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
 from circuitsyn.arrays.crossbar import Crossbar
 from circuitsyn.arrays.result import write_csv
@@ -36,6 +37,7 @@ class Tuning:
     rounds: int
     energy: float
 
+    @checked
     def write_csv(self, path: PathLike) -> Path:
         """One line for each pulse or wait. An empty row field means the whole column."""
         lines = []
@@ -101,6 +103,7 @@ class _Session:
         return steps
 
 
+@checked
 def tune(
     array: Crossbar,
     target: ArrayLike,

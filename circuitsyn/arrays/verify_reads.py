@@ -8,7 +8,7 @@ import numpy as np
 from circuitsyn.arrays.converters import Converter, Periphery
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
-from circuitsyn.errors import unknown
+from circuitsyn.errors import InputError, unknown
 
 # "array": through the wires, the read noise and the ADC. "cell": without the wires. "exact": without any.
 VerifyMode = Literal["cell", "array", "exact"]
@@ -38,6 +38,10 @@ class VerifyRead:
         if mode not in get_args(VerifyMode):
             raise unknown("verify mode", mode, get_args(VerifyMode))
         volts = usual_swing(device) if swing is None else swing
+        if not volts:
+            raise InputError(
+                "a verify read at 0 V shows nothing. Give the device a read_voltage other than 0."
+            )
         if mode == "exact":
             return cls(volts)
         noise = periphery.read_noise * (1 if device.equations().reads_linearly else np.sqrt(2)) / abs(volts)

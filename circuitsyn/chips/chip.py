@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import onnx
 
-from circuitsyn.arrays import checks
+from circuitsyn.arguments import checked
+from circuitsyn.arrays import Crossbar, checks
 from circuitsyn.chips import storage
 from circuitsyn.chips.extras import require
 from circuitsyn.chips.graphs.editing import model_for
@@ -88,11 +89,13 @@ class Chip:
             )
         return [*filter(None, notes), *self.technology.notes()]
 
+    @checked
     def __call__(self, x: Any, progress: Progress | None = None) -> Any:
         """The model's output, or a list of them if it has several. `x` may be a mapping by input name."""
         feeds = self.feeds(x)
         return self._checked(self.on_tiles(feeds, progress))
 
+    @checked
     def in_floats(self, x: Any) -> Any:
         """What the model itself gives."""
         feeds = self.feeds(x)
@@ -104,10 +107,11 @@ class Chip:
         if self.batching is None:
             if settings.dac_bits or settings.adc_bits or settings.read_noise or self.technology.two_step:
                 message = "The chip had no calibration inputs, so its ranges are set from these first ones."
-                warnings.warn(message, ChipWarning, stacklevel=3)
+                warnings.warn(message, ChipWarning, stacklevel=4)
             self.calibrate(feeds)
         return feeds
 
+    @checked
     def calibrate(self, x: Any) -> None:
         """Set each layer's ranges anew, from typical inputs. The cells stay as they are."""
         feeds = self.network.feeds(x)
@@ -120,6 +124,7 @@ class Chip:
         for runner in ("on_tiles", "on_floats"):
             vars(self).pop(runner, None)
 
+    @checked
     def evaluate(
         self, data: Any, *, spice: bool = True, explain: bool = True, progress: Progress | None = None
     ) -> "Evaluation":
@@ -151,15 +156,16 @@ class Chip:
             self.network.model, dict(zip(self.sites, transfers, strict=True)), outputs, self.seed
         )
 
+    @checked
     def write_netlist(self, path: PathLike, layer: int = 0, tile: int = 0) -> Path:
         """A deck of one tile, driven by one of the calibration inputs. A bias has a read of its own first."""
-        chosen = self.layers[checks.whole("layer", layer, 0, len(self.layers) - 1)]
-        array = chosen.tiles[checks.whole("tile", tile, 0, len(chosen.tiles) - 1)]
-        volts = example_voltages(chosen, tile)[:1]
+        array = tile_of(self, layer, tile)
+        volts = example_voltages(self.layers[layer], tile)[:1]
         if self.technology.two_step:
             volts = self.device.read_voltage + np.vstack([0 * volts, volts])
         return array.analogue().write_netlist(path, volts, f"layer {layer}, tile {tile}")
 
+    @checked
     def trainable(self, mode: str = "hardware-aware", limit: float | None = None) -> Any:
         """A torch.nn.Module whose layers compute on this hardware. Train it, then call its `to_chip(x)`.
 
@@ -173,6 +179,7 @@ class Chip:
             raise InputError("only a chip that was deployed from a torch.nn.Module can train. Deploy that.")
         return ChipModule(self, self._module, mode, limit)
 
+    @checked
     def save(self, path: PathLike) -> Path:
         """Write the network, every cell and the ranges to one .npz file."""
         return storage.write(
@@ -181,6 +188,7 @@ class Chip:
         )
 
     @classmethod
+    @checked
     def load(cls, path: PathLike, device: Device | None = None) -> Self:
         """`device` is needed only for a class of your own that is not installed under its name."""
         stored = storage.read(path, device)
@@ -204,6 +212,15 @@ class Chip:
                 )
         return outputs[0] if len(outputs) == 1 else outputs
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Sessions of ONNX Runtime stay behind. A copy makes its own, and so starts its read noise anew."""
+        return {name: value for name, value in vars(self).items() if not isinstance(value, Runner)}
+
     def __repr__(self) -> str:
         cells = f"{self.cell_count:,} {self.device.name} cells"
         return f"<Chip: {len(self.layers)} layer(s) on {self.tile_count:,} tile(s) with {cells}>"
+
+
+def tile_of(chip: Chip, layer: int, tile: int) -> Crossbar:
+    tiles = chip.layers[checks.whole("layer", layer, 0, len(chip.layers) - 1)].tiles
+    return tiles[checks.whole("tile", tile, 0, len(tiles) - 1)]

@@ -3,7 +3,6 @@
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from itertools import islice
 from os import PathLike
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
 from circuitsyn.chips.chip import Chip, ChipWarning
 from circuitsyn.chips.graphs.loading import load_model
@@ -25,11 +25,13 @@ from circuitsyn.chips.settings import Technology, threads
 from circuitsyn.chips.wire_load import WireLoad, wire_load, wire_warning
 from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.synapses.tiled import MissedWeightsWarning
+from circuitsyn.threads import thread_pool
 
 MAX_CELL_BYTES = 8e9
 AHEAD = 8  # pieces for each core that are programmed before they are gathered
 
 
+@checked
 def deploy(
     model: Any,
     device: Any = "resistor",
@@ -89,7 +91,7 @@ def chip_of(
         sheet = sheet_for(technology, site.weights)
         loads[site.name] = wire_load(sheet, targets_for(technology, site.weights, 1.0)[1])
     if loads and (warning := wire_warning(technology, loads)):
-        warnings.warn(warning, ChipWarning, stacklevel=3)
+        warnings.warn(warning, ChipWarning, stacklevel=4)
     layers = {layer.name: layer for layer in _programmed(pending, technology, loads, seed, progress)} | dict(
         ready or {}
     )
@@ -152,7 +154,7 @@ def _programmed(
         warnings.catch_warnings(
             action="ignore", category=MissedWeightsWarning
         ),  # the chip's notes tell of them
-        ThreadPoolExecutor(threads()) as pool,
+        thread_pool(threads()) as pool,
     ):
         # The first piece runs alone, since it compiles the device's kernels.
         while batch := list(islice(waiting, AHEAD * threads() if done else 1)):

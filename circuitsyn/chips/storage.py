@@ -22,6 +22,7 @@ from circuitsyn.devices.cards import Card
 from circuitsyn.devices.registry import device_class
 from circuitsyn.errors import InputError, located
 from circuitsyn.files import PathLike, replacing
+from circuitsyn.parsing import parse_json
 from circuitsyn.records import check_version
 from circuitsyn.wiring import Wires, Wiring
 
@@ -80,7 +81,9 @@ def read(path: PathLike, device: Device | None) -> Stored:
     with located(path):
         arrays = read_arrays(Path(path), MAX_BYTES)
         try:
-            manifest = json.loads(arrays["manifest"].tobytes()) if "manifest" in arrays else {}
+            manifest = (
+                parse_json(arrays["manifest"].tobytes().decode(), "manifest") if "manifest" in arrays else {}
+            )
             if manifest.get("format") != CHIP_FORMAT:
                 raise InputError("this is no saved chip. `circuitsyn deploy` and Chip.save write one.")
             check_version(manifest.get("version"), CHIP_VERSION)

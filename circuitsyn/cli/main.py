@@ -1,48 +1,21 @@
-"""The `circuitsyn` program: finds the commands and turns errors into messages."""
+"""The `circuitsyn` program: runs a command, and turns errors and Ctrl-C into messages."""
 
 import io
 import json
-import pkgutil
 import sys
-from importlib import import_module
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from circuitsyn import __version__
-from circuitsyn.cli import commands
+from circuitsyn.cli.interrupts import answering_ctrl_c
 from circuitsyn.errors import CircuitsynError
-
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-for _found in pkgutil.iter_modules(commands.__path__):
-    _module = import_module(f"{commands.__name__}.{_found.name}")
-    _examples = "".join(f"\n  {line}" for line in _module.EXAMPLES)
-    app.command(_found.name, epilog=f"\b\nExamples:{_examples}")(_module.command)
+from circuitsyn.ledger import recording
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"circuitsyn {__version__}")
-        raise typer.Exit
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from circuitsyn.cli.app import app
 
-
-@app.callback()
-def _program(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """From a lab file to a fitted device, a crossbar netlist and a fast model checked by ngspice.
-
-    Exit status: 0 done, 1 a check or a simulation failed, 2 bad input.
-    """
+    return app
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -50,7 +23,10 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # µ and × must not end a run on an ASCII terminal
     try:
-        app(arguments, prog_name="circuitsyn")
+        with answering_ctrl_c(), recording():
+            from circuitsyn.cli.app import app  # late, so that Ctrl-C is answered while it loads
+
+            app(arguments, prog_name="circuitsyn")
     except CircuitsynError as error:
         if "--json" in arguments:
             print(json.dumps({"error": str(error)}))

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from circuitsyn.designs.design import Design
-from circuitsyn.designs.outputs import save_simulation
+from circuitsyn.designs.outputs import SIMULATION_FILES, save_simulation
 from circuitsyn.files import replacing, write_text
 from circuitsyn.fitting import Fit, fit
+from circuitsyn.folders import results_folder
 from circuitsyn.spice.subcircuit import library
 from circuitsyn.validation import Comparison, compare
 from circuitsyn.validation.plots import save_overlays
@@ -58,7 +59,8 @@ def run_chain(device: str, out: Path) -> Chain:
     design = Design.load(write_text(folder / "design.toml", _design_with_card(device)))
     write_text(folder / "cell.lib", library(design.card))
     design.write_netlist(folder / "array.cir")
-    save_simulation(design, design.run(), folder / "simulation")
+    with results_folder(folder / "simulation", "simulate", SIMULATION_FILES) as place:
+        save_simulation(design, design.run(), place)
     comparison = compare("fitted array", design.array, design.schedule)
     (overlay,) = save_overlays([comparison], folder)
     return Chain(device, folder, fits, design, comparison, overlay)

@@ -8,8 +8,9 @@ from typing import Any
 from circuitsyn.demo.chain import FITS, Chain, run_chain
 from circuitsyn.demo.network import SETTINGS, run_network
 from circuitsyn.errors import MissingExtraError
-from circuitsyn.files import write_text
+from circuitsyn.files import check_folder, write_text
 from circuitsyn.fitting.page import PARAMETER_HEADER, parameter_rows
+from circuitsyn.folders import results_folder
 from circuitsyn.learning import learn
 from circuitsyn.plotting.html import Page
 from circuitsyn.spice import runner
@@ -20,6 +21,13 @@ EXPERIMENT, NETWORK_DEVICE = "letters", "yflash"
 
 def run_demo(out: Path, announce: Callable[[str], None]) -> dict[str, Any]:
     """Write everything under `out`, and give the content of summary.json."""
+    with results_folder(out, "demo", ("summary.json", "report.html")):
+        for name in (*FITS, "learning", "network"):
+            check_folder(out / name)
+        return _run(out, announce)
+
+
+def _run(out: Path, announce: Callable[[str], None]) -> dict[str, Any]:
     simulator = runner.version()
     chains = []
     for device in FITS:

@@ -1,11 +1,11 @@
 """A design file, made into an array and a schedule."""
 
-import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
+from circuitsyn.arguments import checked
 from circuitsyn.arrays import Converter, Crossbar, Drive, Heat, Pulse, Read, Result, Wait, checks
 from circuitsyn.arrays.cells import checked_shape
 from circuitsyn.arrays.steps import Step
@@ -13,8 +13,10 @@ from circuitsyn.arrays.tuning import Tuning, tune
 from circuitsyn.designs.matrices import matrix
 from circuitsyn.designs.schema import DESIGN_VERSION, DesignFile, DeviceTable, check_keys
 from circuitsyn.devices.cards import Card
-from circuitsyn.errors import InputError, located, unknown
+from circuitsyn.errors import InputError, legible, located, unknown
 from circuitsyn.files import PathLike, read_text
+from circuitsyn.ledger import recording
+from circuitsyn.parsing import parse_toml
 from circuitsyn.records import check_version
 
 DESIGN_BYTES = 20_000_000
@@ -30,36 +32,49 @@ Progress = Callable[[int, int], None] | None
 
 def read_design(path: PathLike) -> dict[str, Any]:
     """The tables of a design file, not yet checked."""
-    text = read_text(path, DESIGN_BYTES)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
+    return parse_toml(read_text(path, DESIGN_BYTES), path)
+
+
+def titled(tables: Mapping[str, Any], path: PathLike) -> dict[str, Any]:
+    """With the file's name for a title, unless there is one."""
+    return {"title": legible(Path(path).stem), **tables}
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """With a [tune] table, `tuning` holds the write-verify, and its pulses open `schedule`."""
+    """With a [tune] table, `tuning` holds the write-verify, and its pulses open `schedule`.
+
+    `inputs` are the files that it was read from. Neither its deck nor its result is written over them.
+    """
 
     title: str
     card: Card
     array: Crossbar
     schedule: tuple[Step, ...]
     tuning: Tuning | None = None
+    inputs: tuple[Path, ...] = field(default=(), repr=False)
 
     @classmethod
+    @checked
     def load(cls, path: PathLike, progress: Progress = None) -> Self:
-        tables = read_design(path)
-        with located(path):
-            return cls.from_tables({"title": Path(path).stem, **tables}, Path(path).parent, progress)
+        with recording():
+            tables = titled(read_design(path), path)
+            with located(path):
+                return cls.from_tables(tables, Path(path).parent, progress)
 
     @classmethod
+    @checked
     def from_tables(
         cls, tables: Mapping[str, Any], folder: PathLike = ".", progress: Progress = None
     ) -> Self:
         """From the content of a design file. Files that it names are looked for in `folder`."""
         check_version(tables.get("version", DESIGN_VERSION), DESIGN_VERSION)
-        file, folder = DesignFile(**tables), Path(folder)
+        with recording() as ledger:
+            design = cls._from_file(DesignFile(**tables), Path(folder), progress)
+            return replace(design, inputs=tuple(ledger.read))
+
+    @classmethod
+    def _from_file(cls, file: DesignFile, folder: Path, progress: Progress) -> Self:
         with located("[device]"):
             card = _card(file.device, folder)
         with located("[array]"):
@@ -76,13 +91,15 @@ class Design:
         return cls(file.title, card, array, (*(tuning.schedule if tuning else ()), *schedule), tuning)
 
     def run(self, engine: str = "fast", *, history: bool = True, progress: Progress = None) -> Result:
-        return self.array.run(self.schedule, engine, history=history, progress=progress)
+        result = self.array.run(self.schedule, engine, history=history, progress=progress)
+        return replace(result, inputs=self.inputs)
 
     def netlist(self) -> str:
         return self.array.netlist(self.schedule, self.title)
 
     def write_netlist(self, path: PathLike) -> Path:
-        return self.array.write_netlist(path, self.schedule, self.title)
+        with recording(self.inputs):
+            return self.array.write_netlist(path, self.schedule, self.title)
 
 
 def _card(table: DeviceTable, folder: Path) -> Card:

@@ -8,11 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from circuitsyn.arrays import Read, Result
+from circuitsyn.arrays.result import RESULT_FILES
 from circuitsyn.designs.design import Design
 from circuitsyn.devices.laws import Array
 from circuitsyn.plotting.figures import panels, plain, save
 
 MOST_CURVES = 8
+SIMULATION_FILES = (*RESULT_FILES, "course.png", "maps.png")
+PULSES_FILE = "pulses.csv"
 
 
 def draw_map(axes: Any, values: Array, title: str, unit: str, signed: bool = False) -> None:
@@ -83,6 +86,6 @@ def maps_figure(design: Design, result: Result) -> Figure:
 def save_simulation(design: Design, result: Result, folder: Path) -> list[Path]:
     files = result.save(folder)
     if design.tuning:
-        files.append(design.tuning.write_csv(folder / "pulses.csv"))
+        files.append(design.tuning.write_csv(folder / PULSES_FILE))
     files.append(save(course_figure(result, design.title), folder / "course.png"))
     return [*files, save(maps_figure(design, result), folder / "maps.png")]

@@ -1,18 +1,22 @@
 """Device cards: a device's parameters, and where each came from, as a versioned JSON file."""
 
+import copy
 import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
+from pydantic_core import to_json
 
+from circuitsyn.arguments import checked, is_path
 from circuitsyn.devices.base import Device, Origin
 from circuitsyn.devices.population import Population
 from circuitsyn.devices.registry import device_class
 from circuitsyn.errors import InputError, located
-from circuitsyn.files import PathLike, read_text, write_text
+from circuitsyn.files import PathLike, is_file, read_text, write_text
+from circuitsyn.parsing import parse_json
 from circuitsyn.records import Number, Record, check_version
 
 CARD_FORMAT = "circuitsyn-card"
@@ -24,7 +28,7 @@ class Entry(Record):
     value: Number
     unit: str
     origin: Origin = "given"
-    stderr: Number | None = None
+    stderr: Number | None = Field(default=None, ge=0)
 
 
 class Card(Record):
@@ -43,6 +47,17 @@ class Card(Record):
     read_noise: Number | None = Field(default=None, ge=0, le=1)
     source: dict[str, Any] = Field(default_factory=dict)
 
+    @field_validator("source")
+    @classmethod
+    def _can_be_stored(cls, source: dict[str, Any]) -> dict[str, Any]:
+        try:
+            to_json(source)
+            return copy.deepcopy(source)
+        except (TypeError, ValueError):
+            raise InputError(
+                "it cannot be stored. Keep to Unicode text, numbers, lists and tables."
+            ) from None
+
     @model_validator(mode="after")
     def _describes_a_device(self) -> Self:
         kind = device_class(self.device)
@@ -56,6 +71,7 @@ class Card(Record):
         return self
 
     @classmethod
+    @checked
     def from_preset(cls, device: str, preset: str | None = None) -> Self:
         kind = device_class(device)
         entries = {
@@ -65,20 +81,16 @@ class Card(Record):
         return cls(device=device, parameters=entries, source={"preset": preset or next(iter(kind.presets))})
 
     @classmethod
+    @checked
     def load(cls, path: PathLike) -> Self:
-        text = read_text(path, CARD_BYTES)
-        try:
-            with located(path):
-                content = json.loads(text, object_pairs_hook=_without_repeats)
-                if not isinstance(content, dict) or content.get("format") != CARD_FORMAT:
-                    raise InputError("this is not a device card. `circuitsyn fit` writes one.")
-                check_version(content.get("version"), CARD_VERSION)
-                return cls(**content)
-        except json.JSONDecodeError as error:
-            raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Mend it.") from None
-        except RecursionError:
-            raise InputError(f"{path}: nested too deeply to be a device card.") from None
+        content = parse_json(read_text(path, CARD_BYTES), path)
+        with located(path):
+            if not isinstance(content, dict) or content.get("format") != CARD_FORMAT:
+                raise InputError("this is not a device card. `circuitsyn fit` writes one.")
+            check_version(content.get("version"), CARD_VERSION)
+            return cls(**content)
 
+    @checked
     def with_values(
         self, values: Mapping[str, float], origin: Origin, stderr: Mapping[str, float | None] | None = None
     ) -> Self:
@@ -103,23 +115,15 @@ class Card(Record):
     def to_json(self) -> str:
         return json.dumps(self.model_dump(mode="json", exclude_none=True), indent=2, allow_nan=False) + "\n"
 
+    @checked
     def save(self, path: PathLike) -> Path:
         return write_text(path, self.to_json())
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    content: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in content:
-            raise InputError(f'the key "{key}" is there twice. Keep one.')
-        content[key] = value
-    return content
 
 
 def find_card(name_or_path: str) -> Card:
     """The card in a file, or that of DEVICE or DEVICE:PRESET."""
     path = Path(name_or_path)
-    if path.suffix.lower() == ".json" or len(path.parts) > 1 or path.is_file():
+    if path.suffix.lower() == ".json" or len(path.parts) > 1 or is_file(path):
         return Card.load(path)
     device, _, preset = name_or_path.partition(":")
     return Card.from_preset(device, preset or None)
@@ -139,6 +143,6 @@ def card_of(device: str | PathLike | Card | Device) -> Card:
             for name, value in device
         }
         return Card(device=device.name, parameters=entries)
-    if isinstance(device, str | os.PathLike):
+    if is_path(device):
         return find_card(os.fspath(device))
     raise InputError(f"give a device, a card, a card's path or DEVICE:PRESET, not {device!r:.60}.")

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from circuitsyn.arguments import checked
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, located
@@ -41,10 +42,12 @@ class Population(Record):
         return self
 
     @classmethod
+    @checked
     def relative(cls, spread: Mapping[str, float]) -> Self:
         """Independent log-normal spread: {"va": 0.03} varies va by about 3 %."""
         return cls(sigma=dict(spread), logarithmic=tuple(spread))
 
+    @checked
     def draw(self, device: Device, rng: np.random.Generator, shape: tuple[int, ...]) -> dict[str, Array]:
         """One value of each parameter for each element of `shape`."""
         for name in self.sigma:

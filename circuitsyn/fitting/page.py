@@ -13,12 +13,14 @@ from circuitsyn.files import PathLike, write_text
 from circuitsyn.fitting.estimates import Estimate
 from circuitsyn.fitting.plots import fit_figure
 from circuitsyn.fitting.result import Fit, Panel, Replay
+from circuitsyn.folders import results_folder
 from circuitsyn.measurements.recognition import MEASUREMENTS
 from circuitsyn.plotting import figures
 from circuitsyn.plotting.html import Page
 
 PARAMETER_HEADER = ("parameter", "value", "standard error", "95 % interval", "unit", "meaning")
 MOST_CORRELATIONS = 15
+FIT_FILES = ("card.json", "fit.png", "report.html")
 
 
 def parameter_rows(fit: Fit) -> list[tuple[str, ...]]:
@@ -35,7 +37,12 @@ def _numbers(estimate: Estimate) -> tuple[str, str, str]:
 
 def write_outputs(fit: Fit, folder: PathLike, overlay: bool = True) -> dict[str, Path]:
     """A failure of the overlay is added to the fit's warnings."""
-    folder = Path(folder)
+    names = (*FIT_FILES, "cycles.csv") if fit.cycles else FIT_FILES
+    with results_folder(folder, "fit", names, fit.inputs) as place:
+        return _write(fit, place, overlay)
+
+
+def _write(fit: Fit, folder: Path, overlay: bool) -> dict[str, Path]:
     written = {"card": fit.card.save(folder / "card.json")}
     if fit.cycles:
         rows = zip(*(values.tolist() for values in fit.cycles.values()), strict=True)

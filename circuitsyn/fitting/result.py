@@ -7,8 +7,10 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
+from circuitsyn.arguments import checked
 from circuitsyn.devices.cards import Card
 from circuitsyn.devices.laws import Array
 from circuitsyn.files import PathLike
@@ -67,6 +69,14 @@ class Panel:
     floor: float = 0.0
     """Under this, a logarithmic scale turns linear, as the fit's own does."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """`replay` is a closure, which plain pickle cannot take."""
+        return _panel_from, (cloudpickle.dumps(vars(self)),)
+
+
+def _panel_from(pickled: bytes) -> Panel:
+    return Panel(**cloudpickle.loads(pickled))
+
 
 @dataclass(eq=False, repr=False)
 class Fit:
@@ -74,6 +84,7 @@ class Fit:
 
     `assumed` are the conditions that neither the file nor the user stated. `advice` is what to try if the
     card misses the data. `cycles` has a value for each cycle, by quantity, where the data are cycles.
+    `inputs` are the files that it was made from, which `save` leaves whole.
     """
 
     card: Card
@@ -92,6 +103,7 @@ class Fit:
     unused_columns: Sequence[str] = ()
     advice: str = "Check the units, --x, --y and the conditions."
     cycles: dict[str, Array] = field(default_factory=dict)
+    inputs: tuple[Path, ...] = ()
 
     @property
     def lmfit(self) -> Any:
@@ -130,6 +142,7 @@ class Fit:
             },
         }
 
+    @checked
     def save(self, folder: PathLike, overlay: bool = True) -> dict[str, Path]:
         """Write card.json, fit.png and report.html. With `overlay`, the report runs the card in ngspice."""
         from circuitsyn.fitting.page import write_outputs  # late, as Matplotlib is slow to load

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from circuitsyn import __version__
+from circuitsyn.arguments import checked
 from circuitsyn.devices.cards import Card, find_card
 from circuitsyn.devices.registry import device_names
-from circuitsyn.errors import InputError, SimulationError, located, unknown
-from circuitsyn.files import PathLike
+from circuitsyn.errors import InputError, SimulationError, legible, located, unknown
+from circuitsyn.files import PathLike, is_file
 from circuitsyn.fitting import choice
 from circuitsyn.fitting.each import fit_each
 from circuitsyn.fitting.equation import laws_of
@@ -20,6 +21,7 @@ from circuitsyn.fitting.job import Job, Kind, earlier_fits
 from circuitsyn.fitting.kinds import KINDS
 from circuitsyn.fitting.result import Fit
 from circuitsyn.fitting.verdict import MissError, judge, misses_the_data
+from circuitsyn.ledger import recording
 from circuitsyn.measurements import Curve, ReadOptions, Table, find_curves, read_tables, table_from
 from circuitsyn.measurements.curves import curves_in
 from circuitsyn.measurements.parts import Part, parts_of
@@ -29,6 +31,7 @@ LOSSES = ("robust", "linear")
 MOST_UNUSED = 20
 
 
+@checked
 def fit(
     kind: Any = None,
     data: Any = None,
@@ -56,8 +59,10 @@ def fit(
     """
     if data is None:
         kind, data = None, kind
-    if data is None or (isinstance(data, str) and data in KINDS and not Path(data).exists()):
+    if data is None or (isinstance(data, str) and data in KINDS and not is_file(data)):
         raise InputError("there is nothing to fit. Give a file, a dict of arrays or a DataFrame.")
+    if not isinstance(kind, str | None):
+        raise unknown("kind of fit", kind, KINDS)
     if kind == "retention":
         raise InputError("this release cannot fit retention yet. `circuitsyn inspect` shows such a file.")
     if kind is not None and kind not in KINDS:
@@ -66,13 +71,25 @@ def fit(
         _check_reference(KINDS[kind])
     if loss not in LOSSES:
         raise unknown("loss", loss, LOSSES)
-    card = base if isinstance(base, Card | None) else find_card(os.fspath(base))
     files: list[dict[str, str]] = []
-    found = choice.recognised(parts_of(_tables(data, options, files), x, y, where), measurement)
-    references = [] if reference is None else _tables(reference, options, files)
+    with recording() as ledger:
+        card = base if isinstance(base, Card | None) else find_card(os.fspath(base))
+        found = choice.recognised(parts_of(_tables(data, options, files), x, y, where), measurement)
+        references = [] if reference is None else _tables(reference, options, files)
     values = {**(settings or {}), **named}
     selection = {"x": x, "y": y, "where": where}
-    request = _Request(found, references, selection, read_voltage, values, _limits(range), loss, each, files)
+    request = _Request(
+        found,
+        references,
+        selection,
+        read_voltage,
+        values,
+        _limits(range),
+        loss,
+        each,
+        files,
+        tuple(ledger.read),
+    )
     if kind is not None:
         return request.run(KINDS[kind], card)
 
@@ -109,6 +126,7 @@ class _Request:
     loss: str
     each: bool
     files: list[dict[str, str]]
+    inputs: tuple[Path, ...]
 
     def run(self, kind: Kind, base: Card | None) -> Fit:
         if base or not kind.usual_bases:
@@ -160,6 +178,7 @@ class _Request:
             )
 
         result.kind, result.files, result.measurement = kind.name, self.files, taken[0].measurement.name
+        result.inputs = self.inputs
         result.equation = result.equation or kind.equation or laws_of(result.card.to_device())
         result.unused_columns = _unused_columns([each.part for each in taken], curves)
         result.conditions = given | result.conditions | {"loss": self.loss}
@@ -252,7 +271,7 @@ def _tables(data: Any, options: ReadOptions | None, files: list[dict[str, str]])
     for number, item in enumerate(items, 1):
         if isinstance(item, str | os.PathLike):
             tables += read_tables(item, options)
-            files.append({"name": Path(item).name, "sha256": _checksum(Path(item))})
+            files.append({"name": legible(Path(item).name), "sha256": _checksum(Path(item))})
         else:
             name = f"data {number}" if len(items) > 1 else "data"
             tables.append(table_from(item, name=name, units=options.units if options else None))

@@ -7,6 +7,7 @@ when it is run or described. It holds:
 
 - a docstring, whose first line is what the list of experiments shows;
 - `OPTIONS`: those of "data", "device" and "engine" that it honours. The others are refused for it;
+- `FILES`, if its data may be a CSV file: the tables that it writes, so that a clash shows before the run;
 - `Settings`: a `Record` whose fields have defaults and are declared with `setting`;
 - `run(settings, context)`, which takes a `Context` and returns a `Findings`.
 

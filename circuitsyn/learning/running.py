@@ -4,26 +4,32 @@ import json
 import math
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from circuitsyn import __version__
+from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
 from circuitsyn.arrays.result import write_csv
 from circuitsyn.arrays.running import ENGINES
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card, card_of
 from circuitsyn.errors import InputError, SimulationError, located, unknown
-from circuitsyn.files import PathLike, check_folder, write_text
+from circuitsyn.files import PathLike, write_text
+from circuitsyn.folders import claim_in, results_folder
 from circuitsyn.learning.catalogue import load, options_of, settings_for
 from circuitsyn.learning.experiment import Context, Findings, Progress, Table, silent
+from circuitsyn.records import Record
 from circuitsyn.synapses.checking import TILE_TOLERANCE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEARNING_VERSION = 1
+JSON_FILES = ("metrics.json", "settings.json")
 WITHOUT = {
     "data": "reads no data",
     "device": "has no choice of device",
@@ -74,6 +80,8 @@ def _write(
             "cards": [json.loads(card.to_json()) for card in cards],
         },
     }
+    claim_in(folder, [f"{name}.png" for name in findings.figures])
+    claim_in(folder, [f"{name}.csv" for name in findings.tables])
     files = []
     for name, content in contents.items():
         head = {"format": f"circuitsyn-learning-{name}", "version": LEARNING_VERSION}
@@ -84,6 +92,7 @@ def _write(
     return [*files, *findings.files]
 
 
+@checked
 def learn(
     experiment: str,
     /,
@@ -110,14 +119,16 @@ def learn(
             raise InputError(f"{experiment} {reason}. Drop --{option}.")
     if data is not None and not os.path.exists(data):  # noqa: PTH110 (Path.exists raises on long names)
         raise InputError(f"{data}: there is no such file or folder. Check the path given to --data.")
-    with located("--device"):
-        card = None if device is None else card_of(device)
-    folder = None if out is None else Path(out)
-    if folder is not None:
-        check_folder(folder)
-    source = None if data is None else Path(data)
-    context = Context(checks.whole("seed", seed), source, engine, folder, progress or silent, card)
+    source, names = None if data is None else Path(data), (*JSON_FILES, *getattr(module, "FILES", ()))
+    with nullcontext() if out is None else results_folder(out, "learn", names) as folder:
+        with located("--device"):
+            card = None if device is None else card_of(device)
+        context = Context(checks.whole("seed", seed), source, engine, folder, progress or silent, card)
+        return _run(experiment, module, chosen, context)
 
+
+def _run(experiment: str, module: ModuleType, chosen: Record, context: Context) -> Run:
+    folder, seed = context.out, context.seed
     findings: Findings = module.run(chosen, context)
     if (error := findings.metrics.get("tile_error", 0.0)) > TILE_TOLERANCE:
         warning = (

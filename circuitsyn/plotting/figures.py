@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from circuitsyn.errors import legible
 from circuitsyn.files import PathLike, replacing
 
 
@@ -18,7 +19,7 @@ def panels(rows: int = 1, cols: int = 1, size: Sequence[float] = (4.6, 3.4)) -> 
 
 def plain(text: object) -> str:
     """A user's text, escaped so that Matplotlib does not read it as mathematics."""
-    return str(text).replace("$", r"\$")
+    return legible(text).replace("$", r"\$")
 
 
 def save(figure: Figure, path: PathLike) -> Path:

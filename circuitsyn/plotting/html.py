@@ -7,6 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from circuitsyn.errors import legible
 from circuitsyn.files import PathLike, write_text
 
 if TYPE_CHECKING:
@@ -25,8 +26,7 @@ figure { margin: 1rem 0 } img { max-width: 100% } figcaption { color: #57606a }
 
 
 def _text(value: object) -> str:
-    # A file name that is not UTF-8 holds surrogates, which cannot be written.
-    return escape(str(value).encode("utf-8", "replace").decode())
+    return escape(legible(value))
 
 
 class Page:

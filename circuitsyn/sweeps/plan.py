@@ -5,6 +5,7 @@ import json
 import math
 import os
 import zlib
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +15,10 @@ import numpy as np
 from pydantic import Field
 
 from circuitsyn import __version__
+from circuitsyn.arguments import MAX_DEPTH, TOO_DEEP
 from circuitsyn.arrays.running import ENGINES
-from circuitsyn.designs.design import read_design
-from circuitsyn.errors import InputError, located, unknown
+from circuitsyn.designs.design import read_design, titled
+from circuitsyn.errors import InputError, legible, located, unknown
 from circuitsyn.files import PathLike
 from circuitsyn.learning import experiment_list
 from circuitsyn.records import Record, Whole, check_version
@@ -25,6 +27,7 @@ from circuitsyn.sweeps.values import MAX_POINTS, Distribution, Limit, as_json, a
 
 SWEEP_VERSION = 1
 MAX_RUNS = 1_000_000
+MAX_AXES = 24  # the results are arrays with an axis for each
 CHECKED_RUNS = 12
 MARKERS = {"set": None, "grid": "low", "random": "distribution"}
 
@@ -58,9 +61,9 @@ def _tables_of(target: PathLike) -> tuple[dict[str, Any], Path]:
         raise unknown("sweep file or experiment", name, experiment_list())
     path = Path(name)
     if path.suffix.lower() == ".onnx":
-        return {"model": str(path.absolute()), "title": path.stem}, Path()
+        return {"model": str(path.absolute()), "title": legible(path.stem)}, Path()
     tables = read_design(path)
-    return {"title": path.stem} | ({"design": path.name} if "array" in tables else tables), path.parent
+    return titled({"design": path.name} if "array" in tables else tables, path), path.parent
 
 
 def _merged(tables: dict[str, Any], changes: Mapping[str, Any]) -> SweepFile:
@@ -75,8 +78,10 @@ def _merged(tables: dict[str, Any], changes: Mapping[str, Any]) -> SweepFile:
         for name, marker in MARKERS.items()
     }
     keys = [key for table in swept.values() for key in table]
-    for key in keys:
-        if keys.count(key) > 1:
+    for key, count in Counter(keys).items():
+        if key.count(".") >= MAX_DEPTH:
+            raise InputError(f'"{key:.40}…": {TOO_DEEP}')
+        if count > 1:
             raise InputError(f'"{key}" is in more than one of set, grid and random. Keep it in one.')
     return SweepFile(**{**tables, **changes, **swept})
 
@@ -119,6 +124,8 @@ class Plan:
             raise InputError("calibration goes with a model. Drop it.")
         if file.engine not in ENGINES:
             raise unknown("engine", file.engine, ENGINES)
+        if len(file.grid) > MAX_AXES:
+            raise InputError(f"the grid has over {MAX_AXES} axes. Move the keys that have one value to set.")
         fixed, grid, random = as_json(file.set), {}, {}
         for key, given in file.grid.items():
             with located(f'grid "{key}"'):

@@ -16,6 +16,7 @@ from circuitsyn.plotting.html import Page
 from circuitsyn.sweeps.running import SweepResult, mean_and_deviation, wilson_interval
 
 MOST_METRICS, MOST_TICKS, MOST_LABELLED_CELLS, MOST_CURVES, MOST_FAILURES = 6, 10, 64, 8, 10
+REPORT_FILES = ("metrics.png", "yield.png", "report.html")
 MOST_DOTS = 5000
 LEADING = ("accuracy", "read_error", "result.error", "conductance_error", "tuning_error", "epochs", "energy")
 WIDE = 50  # the ratio of values from which an axis is logarithmic
@@ -233,6 +234,4 @@ def save_sweep(result: SweepResult) -> list[Path]:
         if metrics and wanted:
             files.append(save(draw(result, metrics), path))
             page.image(path, caption)
-        else:
-            path.unlink(missing_ok=True)  # an earlier call's picture would no longer match the table
     return [*files, page.save(folder / "report.html")]

@@ -9,18 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
 from circuitsyn.arrays.result import write_csv
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.files import PathLike
+from circuitsyn.folders import results_folder
 from circuitsyn.records import mixed_releases
 from circuitsyn.sweeps.plan import Plan
-from circuitsyn.sweeps.store import Store, cell, opened, read_rows
+from circuitsyn.sweeps.store import MANIFEST, TABLE, Store, cell, opened, read_rows
 from circuitsyn.sweeps.workers import on_cluster, on_processes, usable_cores
 from circuitsyn.synapses.checking import TILE_TOLERANCE
 
 MAX_WORKERS = 256
+SUMMARY = "summary.csv"
 Z95 = 1.959964
 TRUTH = {"True": 1.0, "False": 0.0}
 
@@ -87,6 +90,7 @@ class SweepResult:
         values = self.columns(["run", *(limit.metric for limit in limits)])
         return np.all([np.isfinite(values["run"]), *(x.met_by(values[x.metric]) for x in limits)], axis=0)
 
+    @checked
     def write_summary(self, path: PathLike) -> Path:
         """A row for each point of the grid: its yield, and each metric's mean and standard deviation."""
         plan, samples = self.plan, self.plan.samples
@@ -131,6 +135,7 @@ def _check_names(plan: Plan, store: Store) -> None:
                 raise unknown("metric", name, metrics)
 
 
+@checked
 def sweep(
     target: PathLike,
     out: PathLike,
@@ -150,8 +155,10 @@ def sweep(
     if workers is not None and scheduler is not None:
         raise InputError("--workers counts local processes, and a scheduler has its own. Drop one of them.")
     count = usable_cores() if workers is None else checks.whole("workers", workers, 1, MAX_WORKERS)
-    plan = Plan.load(target, keys)
-    with opened(plan, Path(out)) as store:
+    with (
+        results_folder(out, "sweep", (TABLE, MANIFEST, SUMMARY)) as folder,
+        opened(plan := Plan.load(target, keys), folder) as store,
+    ):
         if retry_failed:
             store.forget_failures()
         done = resumed = int(store.done.sum())
@@ -174,5 +181,5 @@ def sweep(
         failed, notes = int(store.failed.sum()), tuple(mixed_releases(store.releases, "runs"))
         result = SweepResult(plan, store.path, _metrics(plan, store), failed, resumed)
         result = replace(result, notes=(*_tile_warnings(result), *notes))
-        result.write_summary(Path(out) / "summary.csv")
+        result.write_summary(folder / SUMMARY)
     return result

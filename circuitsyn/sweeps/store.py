@@ -17,6 +17,8 @@ from filelock import FileLock, Timeout
 
 from circuitsyn.errors import InputError, located
 from circuitsyn.files import inert, read_text, replacing, write_text
+from circuitsyn.ledger import own_files
+from circuitsyn.parsing import parse_json
 from circuitsyn.records import check_version
 from circuitsyn.sweeps.plan import Plan
 
@@ -138,18 +140,20 @@ class Store:
 def _write_manifest(plan: Plan, folder: Path, releases: list[str]) -> None:
     first, *later = releases
     content = {"format": FORMAT, "version": VERSION, "sweep": {RELEASE: first} | plan.identity()}
-    write_text(folder / MANIFEST, json.dumps(content | {LATER: later}, indent=2) + "\n")
+    with own_files():
+        write_text(folder / MANIFEST, json.dumps(content | {LATER: later}, indent=2) + "\n")
 
 
-def _claim(plan: Plan, folder: Path) -> list[str]:
+def _claim(plan: Plan, identity: dict[str, Any], folder: Path) -> list[str]:
     """Mark the folder as this sweep's, or make sure that it is. Gives the releases that worked in it."""
-    path, identity = folder / MANIFEST, plan.identity()
+    path = folder / MANIFEST
     if not (folder / TABLE).exists():
         _write_manifest(plan, folder, [plan.release])
         return [plan.release]
     try:
-        stored = json.loads(read_text(path, MANIFEST_BYTES))
-    except (ValueError, RecursionError):
+        with own_files():
+            stored = parse_json(read_text(path, MANIFEST_BYTES), path)
+    except InputError:
         stored = None
     if not (
         isinstance(stored, dict) and stored.get("format") == FORMAT and isinstance(stored.get("sweep"), dict)
@@ -166,10 +170,11 @@ def _claim(plan: Plan, folder: Path) -> list[str]:
 @contextmanager
 def opened(plan: Plan, folder: Path) -> Iterator[Store]:
     """The folder's store, which no other sweep can open meanwhile. A kill frees the lock."""
+    identity = plan.identity()  # this reads the data, so a clash with them shows before anything is written
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / ".lock", timeout=0):
-            yield Store(plan, folder, _claim(plan, folder))
+            yield Store(plan, folder, _claim(plan, identity, folder))
     except Timeout:
         raise InputError(
             f"{folder}: another sweep is running there. Wait for it, or choose another."

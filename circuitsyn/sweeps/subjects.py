@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import json
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,9 +18,11 @@ from circuitsyn.designs.matrices import matrix
 from circuitsyn.designs.schema import DesignFile, DeviceTable
 from circuitsyn.devices.cards import Card, find_card
 from circuitsyn.errors import InputError, SimulationError, located, unknown
+from circuitsyn.files import is_file
 from circuitsyn.learning import describe, learn
 from circuitsyn.learning.catalogue import settings_for
 from circuitsyn.learning.running import WITHOUT
+from circuitsyn.ledger import note_input, note_input_folder
 from circuitsyn.sweeps.design_metrics import design_metrics
 from circuitsyn.sweeps.values import flattened
 
@@ -164,20 +167,23 @@ class DesignSubject:
 def _cards(device: str | None, folder: Path, choices: Choices) -> dict[str, Card]:
     cards = {}
     for text in map(str, choices.get("device", [] if device is None else [device])):
-        is_file = text.lower().endswith(".json") or (folder / text).is_file()
-        cards[text] = Card.load(folder / text) if is_file else find_card(text)
+        is_card = text.lower().endswith(".json") or is_file(folder / text)
+        cards[text] = Card.load(folder / text) if is_card else find_card(text)
     return cards
 
 
 def _existing(folder: Path, name: str, key: str) -> Path:
-    if not (path := (folder / name).absolute()).exists():
+    if not os.path.exists(path := (folder / name).absolute()):  # noqa: PTH110 (Path raises on long names)
         raise InputError(f"{path}: there is no such file or folder. Check the path given as {key}.")
     return path
 
 
 def _digests(source: Path | None) -> list[list[str]]:
     digests = []
+    if source is not None:
+        note_input_folder(source)
     for path in filter(Path.is_file, [] if source is None else sorted(source.rglob("*")) or [source]):
+        note_input(path)
         try:
             with path.open("rb") as stream:
                 digests.append([path.name, hashlib.file_digest(stream, "sha256").hexdigest()])

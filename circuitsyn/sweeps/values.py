@@ -4,7 +4,6 @@ import json
 import math
 import operator
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -13,6 +12,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from circuitsyn.errors import InputError
+from circuitsyn.parsing import parse_toml
 from circuitsyn.records import Number, Record, Whole
 
 MAX_POINTS = 100_000
@@ -45,8 +45,8 @@ def as_json(value: Any) -> Any:
 def from_text(text: str) -> Any:
     """A value typed on the command line: as TOML reads it, or else a number or the text itself."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+        return parse_toml(f"value = {text}", "value")["value"]
+    except InputError:
         try:
             return text if re.fullmatch(r"0\d+", text) else float(text)  # 0110 is a pattern of bits
         except ValueError:

@@ -7,10 +7,12 @@ import logging
 import math
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -67,6 +69,19 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A worker inherits this, and so prints no traceback for a Ctrl-C that comes while it starts."""
+    if sys.platform == "win32":
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
 def usable_cores() -> int:
     from loky import cpu_count
 
@@ -84,7 +99,8 @@ def on_processes(plan: Plan, runs: Iterator[int], workers: int) -> Rows:
         pool = pool or ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
         pools.add(pool)
         try:
-            busy[pool.submit(do_run, plan, run)] = pool, run
+            with _ctrl_c_held_back():
+                busy[pool.submit(do_run, plan, run)] = pool, run
         except BrokenProcessPool:  # it died while idle
             start(run)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,10 +70,21 @@ class Cells:
         self._given = np.zeros((len(self._states), 2 + len(varied)))
         for k, values in enumerate((speed, 0.0, *varied.values())):
             self._given[:, k] = values
-        self.parameters = {name: self._given[:, k] for k, name in enumerate(varied, 2)}
+        self._varied = tuple(varied)
+        self._find_kernels()
+
+    def _find_kernels(self) -> None:
         first = self.wiring(np.zeros((1, 1), np.int64))
         system = lay_out(first, in_time=False)
         self._stepper, self._signs = stepper_for(first, system), system.signs
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The stepper holds addresses of this process."""
+        return {name: value for name, value in vars(self).items() if name != "_stepper"}
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        vars(self).update(values)
+        self._find_kernels()
 
     @cached_property
     def _writes(self) -> dict[int, _Write]:
@@ -85,6 +96,10 @@ class Cells:
     @property
     def state(self) -> dict[str, Array]:
         return {declared.name: self._states[:, k] for k, declared in enumerate(self.device.states)}
+
+    @property
+    def parameters(self) -> dict[str, Array]:
+        return {name: self._given[:, k] for k, name in enumerate(self._varied, 2)}
 
     @property
     def stuck(self) -> NDArray[np.bool_]:

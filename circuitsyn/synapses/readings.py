@@ -80,8 +80,11 @@ class Readings:
         self._volt_seconds = self._levels[:, None] * device.read_width
         self._stored = np.array([[stored_energy(device, {device.row_terminals[0]: v})] for v in self._levels])
         self.table = np.zeros(len(cells), READING)
-        self.conductance: Array = self.table["conductance"]
         self.update(np.arange(len(cells)))
+
+    @property
+    def conductance(self) -> Array:
+        return self.table["conductance"]
 
     def update(self, cells: Index) -> None:
         """Take in the present state of these cells."""

@@ -17,6 +17,8 @@ from circuitsyn.thermal.solution import Solution
 from circuitsyn.thermal.stack import Stack
 from circuitsyn.thermal.trends import FEATURE_SIZES, PITCHES, Trends
 
+SOLUTION_FILES = ("card.json", "contours.png", "transients.png", "step-response.csv")
+TREND_FILES = ("trends.png", "trends.csv")
 NANO, MICROWATT = 1e9, 1e-6
 RISE = "rise (K for each µW)"
 AXES = ("along the row (nm)", "along the column (nm)", "height (nm)")

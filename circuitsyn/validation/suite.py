@@ -1,7 +1,6 @@
 """The built-in circuits on which `validate` checks a device."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from os import cpu_count
 from pathlib import Path
@@ -19,6 +18,7 @@ from circuitsyn.devices.cards import find_card
 from circuitsyn.devices.registry import BUILT_IN
 from circuitsyn.errors import located
 from circuitsyn.spice.runner import find_ngspice
+from circuitsyn.threads import thread_pool
 from circuitsyn.validation.closed_forms import closed_form_jobs
 from circuitsyn.validation.comparison import Comparison, compare, compare_reads
 from circuitsyn.validation.dataframe import eprop_dataframe
@@ -101,14 +101,11 @@ def _design_job(path: Path) -> Job:
 def run_jobs(jobs: Sequence[Job], progress: Callable[[int, int], None] | None = None) -> list[Comparison]:
     find_ngspice()
     comparisons = []
-    pool = ThreadPoolExecutor(min(cpu_count() or 1, 8))  # threads do, as the work is in ngspice's processes
-    try:
+    with thread_pool(min(cpu_count() or 1, 8)) as pool:  # threads do, as the work is in ngspice's processes
         for comparison in pool.map(lambda job: job(), jobs):
             comparisons.append(comparison)
             if progress:
                 progress(len(comparisons), len(jobs))
-    finally:
-        pool.shutdown(cancel_futures=True)
     return comparisons
 
 

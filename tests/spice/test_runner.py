@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import circuitsyn as cs
@@ -50,9 +51,32 @@ def test_a_deck_that_ngspice_rejects():
     assert "rejected the deck" in failure(f"* t\nX1 a 0 nothing\n.control\nop\n{WRITE}")
 
 
-def test_the_time_limit(monkeypatch):
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("R1 a 0 1 bar=2", "unknown parameter (bar)"),
+        ("R1 a 0 {missing}", "Undefined parameter [missing]"),
+        ("D1 a 0 nothing", "could not find a valid modelname"),
+        ("B1 b 0 V=ln(-V(a))\nR1 b 0 1", "out of range for ln"),
+    ],
+)
+def test_an_error_keeps_the_line_that_names_its_cause(line, cause):
+    assert cause in failure(f"* t\nV1 a 0 1\n{line}\n.control\nop\n{WRITE}")
+
+
+def test_windows_gets_the_console_program(monkeypatch):
+    monkeypatch.delenv("CIRCUITSYN_NGSPICE", raising=False)
+    monkeypatch.setattr("shutil.which", lambda name: f"{name}.exe")
+    monkeypatch.setattr("sys.platform", "win32")
+    assert find_ngspice().endswith("ngspice_con.exe")
+
+
+def test_the_time_limit(monkeypatch, tmp_path):
     monkeypatch.setenv("CIRCUITSYN_NGSPICE_TIMEOUT", "0.3")
-    assert "time limit of 0.3 s" in failure(f"* t\nV1 a 0 1\nR1 a 0 1\n.control\ntran 1e-9 1\n{WRITE}")
+    with pytest.raises(cs.SimulationError, match=r"time limit of 0\.3 s"):
+        run_deck([f"* t\nV1 a 0 1\nR1 a 0 1\n.control\ntran 1e-9 1\n{WRITE}"])
+    assert not list(tmp_path.iterdir())
+    assert "ngspice" not in [child.name() for child in psutil.Process().children()]
     monkeypatch.setenv("CIRCUITSYN_NGSPICE_TIMEOUT", "soon")
     with pytest.raises(cs.InputError, match="number of seconds"):
         ARRAY.read([1], "ngspice")

@@ -16,6 +16,7 @@ from circuitsyn.chips.graphs.editing import STANDARD, inner_graphs, needs, opset
 from circuitsyn.chips.graphs.running import reason, session_for
 from circuitsyn.errors import InputError, located
 from circuitsyn.files import read_bytes
+from circuitsyn.ledger import note_input
 
 MAX_BYTES = 1_500_000_000
 MAX_VALUES = 500_000_000  # in one tensor
@@ -143,6 +144,9 @@ def _take_in_weights(model: onnx.ModelProto, folder: Path | None) -> None:
         if external_data_helper.uses_external_data(tensor):
             if folder is None:
                 raise InputError(f'tensor "{tensor.name}" lies in another file. Give the path of the model.')
+            for entry in tensor.external_data:
+                if entry.key == "location":
+                    note_input(folder / entry.value)
             try:  # onnx refuses a place outside the folder
                 external_data_helper.load_external_data_for_tensor(tensor, str(folder))
             except Exception as error:

@@ -49,6 +49,12 @@ class Network:
         self._plain = session_for(model, optimise=False)  # which checks every node
         self.sites = find_sites(model, self._shapes)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_plain"}
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        vars(self).update(values, _plain=session_for(values["model"], optimise=False))
+
     def feeds(self, x: Any) -> Feeds:
         """`x` as the model takes it: one array, or a mapping of arrays by input name."""
         inputs = self.model.graph.input

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import onnxruntime
 
 from circuitsyn.chips.settings import threads
 from circuitsyn.errors import InputError
+from circuitsyn.threads import thread_pool
 
 Feeds = Mapping[str, np.ndarray]
 Progress = Callable[[int, int], None]
@@ -90,7 +90,7 @@ class Runner:
         count, outputs = count_of(feeds), []
         if self._batching.size in (0, count) or (count < self._batching.size and not self._batching.fixed):
             return run_once(self._session, feeds)
-        with ThreadPoolExecutor(self._workers) as pool:
+        with thread_pool(self._workers) as pool:
             for output in pool.map(self._batch, self._batching.batches(feeds)):
                 outputs.append(output)
                 if progress:

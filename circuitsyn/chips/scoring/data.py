@@ -5,6 +5,7 @@ import os
 import zipfile
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from circuitsyn.archives import UNREADABLE
 from circuitsyn.chips.graphs.network import Network
 from circuitsyn.chips.graphs.running import Feeds
 from circuitsyn.errors import InputError, located
+from circuitsyn.ledger import note_input
 
 PART_BYTES, PART_INPUTS, SAMPLE_BYTES = 16_000_000, 4096, 64_000_000
 MAX_BYTES = 2_000_000_000  # of what must be in memory at once
@@ -83,6 +85,8 @@ class Data:
         self.name, self._network = "data" if isinstance(source, Mapping) else str(source), network
         if not isinstance(source, Mapping | str | os.PathLike):
             raise InputError(f"give the path of an .npz file, or a mapping with x and y, not {source!r:.60}.")
+        if not isinstance(source, Mapping):
+            note_input(Path(source))
         names = [value.name for value in network.model.graph.input]
         wanted: dict[str | None, tuple[str, ...]] = {name: (name,) for name in names}
         if len(names) == 1:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from circuitsyn.arguments import checked
 from circuitsyn.chips.chip import Chip, ChipWarning
 from circuitsyn.chips.graphs.running import Batching, Feeds, Progress, Runner, count_of, taken
 from circuitsyn.chips.graphs.sampling import Sample
@@ -18,6 +19,7 @@ from circuitsyn.chips.scoring.scores import Tally, Task, is_float
 from circuitsyn.chips.tile_checks import SPICE_TOLERANCE, SpiceCheck, spice_check, tile_error
 from circuitsyn.errors import SimulationError, located
 from circuitsyn.files import PathLike
+from circuitsyn.folders import results_folder
 from circuitsyn.synapses.checking import TILE_TOLERANCE, read_error
 
 CALIBRATION_INPUTS, EXPLAINED_INPUTS, TRACED_INPUTS = 256, 1000, 16
@@ -38,11 +40,13 @@ class Evaluation:
     explained: int = field(repr=False)
     spice: SpiceCheck | None = field(repr=False)
 
+    @checked
     def save(self, folder: PathLike, title: str = "A network on tiles") -> list[Path]:
         """Write report.html, with its numbers as JSON and CSV and the checked tile as a deck."""
-        from circuitsyn.chips.scoring.report import write_report
+        from circuitsyn.chips.scoring.report import REPORT_FILES, write_report
 
-        return write_report(self, Path(folder), title)
+        with results_folder(folder, "evaluate", REPORT_FILES) as place:
+            return write_report(self, place, title)
 
 
 def evaluate(chip: Chip, source: Any, spice: bool, explain: bool, progress: Progress | None) -> Evaluation:

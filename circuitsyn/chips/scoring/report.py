@@ -17,6 +17,7 @@ from circuitsyn.files import inert, write_text
 from circuitsyn.plotting.figures import panels, plain
 from circuitsyn.plotting.html import Page
 
+REPORT_FILES = ("report.html", "metrics.json", "tile.cir", "layers.csv", "causes.csv")
 REPORT_VERSION = 1
 MEANINGS = {
     "accuracy": "of the chip",

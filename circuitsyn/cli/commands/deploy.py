@@ -14,7 +14,7 @@ from circuitsyn.cli.console import (
     progress_bar,
 )
 from circuitsyn.errors import InputError
-from circuitsyn.files import check_folder, refuse_overwriting
+from circuitsyn.folders import results_folder
 
 EXAMPLES = (
     "circuitsyn deploy --list",
@@ -68,6 +68,7 @@ def command(
         raise InputError(f"--set {name}: this is an option, not a setting. Write --{name} {values[name]}.")
 
     from circuitsyn.chips import Chip
+    from circuitsyn.chips.chip import tile_of
     from circuitsyn.chips.scoring import report
     from circuitsyn.chips.scoring.running import Job
     from circuitsyn.chips.settings import Settings
@@ -78,10 +79,9 @@ def command(
             print_json({"settings": described(Settings)}) if as_json else print_settings(described(Settings))
         )
     folder, is_saved = out or Path("out") / f"deploy-{model.stem}", model.suffix.lower() == ".npz"
-    check_folder(folder)
-    for source in filter(None, (data, calibration)):
-        refuse_overwriting(source, folder / CHIP)
-    with warnings.catch_warnings():
+    tiles = {f"tile-{layer}-{tile}.cir": (layer, tile) for layer, tile in wanted}
+    names = [*report.REPORT_FILES, *tiles, *([] if is_saved else [CHIP])]
+    with results_folder(folder, "deploy", names), warnings.catch_warnings():
         warnings.showwarning = _say  # type: ignore[assignment]
         if is_saved and any(option is not None for option in (calibration, device, changes or None, seed)):
             raise InputError(
@@ -94,12 +94,14 @@ def command(
             _say("programming the tiles")
             with progress_bar("programming") as progress:
                 chip, scored = job.chip(seed or 0, progress), job.data  # type: ignore[assignment]
-        files = [chip.write_netlist(folder / f"tile-{a}-{b}.cir", a, b) for a, b in wanted]
-        files += [] if is_saved else [chip.save(folder / CHIP)]
+        for place in wanted:
+            tile_of(chip, *place)  # a wrong --deck is refused before the scoring
         _say("scoring and explaining" + ", then one tile in ngspice" * spice)
         with progress_bar("scoring") as progress:
             found = chip.evaluate(scored, spice=spice, progress=progress)
-    files = [*found.save(folder, f"{model.name} on {chip.device.name} tiles"), *files]
+        files = found.save(folder, f"{model.name} on {chip.device.name} tiles")
+        files += [chip.write_netlist(folder / name, *place) for name, place in tiles.items()]
+        files += [] if is_saved else [chip.save(folder / CHIP)]
     if as_json:
         return print_json(report.as_json(found) | {"files": [str(file) for file in files]})
     print_table(["metric", "value", "meaning"], report.metric_rows(found))

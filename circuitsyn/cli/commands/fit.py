@@ -1,5 +1,6 @@
 """`circuitsyn fit`."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,8 @@ import typer
 from circuitsyn.cli import reading
 from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table
 from circuitsyn.errors import InputError
+from circuitsyn.files import check_folder
+from circuitsyn.folders import claim_in
 
 EXAMPLES = (
     "circuitsyn fit fits/memristor-pulses.csv",
@@ -85,10 +88,14 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit measurements, and write a device card, a plot and a report."""
-    from circuitsyn.fitting import fit
-    from circuitsyn.fitting.page import PARAMETER_HEADER, parameter_rows
+    from circuitsyn.fitting import KINDS, fit
+    from circuitsyn.fitting.page import FIT_FILES, PARAMETER_HEADER, parameter_rows
 
     kind, files = _kind_and_files(arguments)
+    if out or kind in KINDS:
+        claim_in(out or _usual_folder(kind), FIT_FILES)
+    else:
+        check_folder(_usual_folder(kind).parent)
     result = fit(
         kind,
         files,
@@ -107,7 +114,7 @@ def command(
         ),
         settings=assignments(settings, "--set") | ({"free": free} if free else {}),
     )
-    written = result.save(out or Path("out") / f"fit-{result.kind}", overlay)
+    written = result.save(out or _usual_folder(result.kind), overlay)
     if as_json:
         print_json(result.as_json() | {"outputs": {name: str(path) for name, path in written.items()}})
         return
@@ -125,13 +132,17 @@ def command(
     print(f"wrote {', '.join(map(str, written.values()))}")
 
 
+def _usual_folder(kind: str | None) -> Path:
+    return Path("out") / f"fit-{kind}"
+
+
 def _kind_and_files(arguments: list[str]) -> tuple[str | None, list[Path]]:
     from circuitsyn.fitting import KINDS
 
     first, *others = arguments
     if first in KINDS and not others and not Path(first).is_file():
         raise InputError(f"fit {first} needs a file. Name it after the kind.")
-    is_word = re.fullmatch(r"[A-Za-z][\w-]*", first) and not Path(first).exists()
+    is_word = re.fullmatch(r"[A-Za-z][\w-]*", first) and not os.path.lexists(first)
     if others and (first in KINDS or is_word):
         return first, [Path(name) for name in others]
     return None, [Path(name) for name in arguments]

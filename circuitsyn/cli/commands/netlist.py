@@ -18,9 +18,10 @@ def command(
     """Write a design's array and schedule as a deck that `ngspice -b` runs."""
     from circuitsyn.designs.design import Design
     from circuitsyn.errors import located
-    from circuitsyn.files import refuse_overwriting
+    from circuitsyn.files import claim
 
-    refuse_overwriting(design, output)
+    if output:
+        claim(output)
     with progress_bar("write-verify") as progress:
         loaded = Design.load(design, progress)
     with located(design):

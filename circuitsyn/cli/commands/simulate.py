@@ -22,16 +22,25 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a design's schedule, and write its currents, states, energy and maps."""
-    from circuitsyn.designs.design import Design
-    from circuitsyn.designs.outputs import save_simulation
-    from circuitsyn.errors import located
+    from circuitsyn.arrays.running import ENGINES
+    from circuitsyn.designs.design import Design, read_design, titled
+    from circuitsyn.designs.outputs import PULSES_FILE, SIMULATION_FILES, save_simulation
+    from circuitsyn.errors import located, unknown
+    from circuitsyn.files import claim
+    from circuitsyn.folders import results_folder
 
-    with progress_bar("write-verify") as progress:
-        loaded = Design.load(design, progress)
-    with progress_bar("steps") as progress, located(design):
-        result = loaded.run(engine, history=history, progress=progress)
+    if engine not in ENGINES:
+        raise unknown("engine", engine, ENGINES)
     folder = out or Path("out") / f"{design.stem}-{engine}"
-    files = save_simulation(loaded, result, folder)
+    with results_folder(folder, "simulate", SIMULATION_FILES):
+        tables = read_design(design)
+        if "tune" in tables:
+            claim(folder / PULSES_FILE)
+        with progress_bar("write-verify") as progress, located(design):
+            loaded = Design.from_tables(titled(tables, design), design.parent, progress)
+        with progress_bar("steps") as progress, located(design):
+            result = loaded.run(engine, history=history, progress=progress)
+        files = save_simulation(loaded, result, folder)
     missed = loaded.tuning.unconverged if loaded.tuning else ()
     if as_json:
         print_json(

@@ -53,11 +53,14 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a grid or a Monte Carlo over a design, an experiment or a network. Run it again to resume."""
+    from circuitsyn.files import is_file
+    from circuitsyn.folders import results_folder
     from circuitsyn.sweeps import sweep
-    from circuitsyn.sweeps.plots import headline, save_sweep, shown_metrics, statistics
+    from circuitsyn.sweeps.plots import REPORT_FILES, headline, save_sweep, shown_metrics, statistics
+    from circuitsyn.sweeps.running import SUMMARY
     from circuitsyn.sweeps.values import from_text
 
-    is_card = device is not None and (device.lower().endswith(".json") or Path(device).is_file())
+    is_card = device is not None and (device.lower().endswith(".json") or is_file(device))
     given: dict[str, Any] = {
         "grid": assignments(vary, "--vary"),
         "set": {key: from_text(text) for key, text in assignments(changes, "--set").items()},
@@ -74,7 +77,7 @@ def command(
     }
     keys = {key: value for key, value in given.items() if value is not None}
     folder = out or Path("out") / f"sweep-{Path(target).stem}"
-    with progress_bar("runs") as progress:
+    with results_folder(folder, "sweep", REPORT_FILES), progress_bar("runs") as progress:
         result = sweep(
             target,
             folder,
@@ -84,7 +87,7 @@ def command(
             progress=progress,
             **keys,
         )
-    files = [result.table, folder / "summary.csv", *save_sweep(result)]
+        files = [result.table, folder / SUMMARY, *save_sweep(result)]
     failures = list(islice(result.failures(), SHOWN_FAILURES))
     if as_json:
         print_json(

@@ -7,6 +7,7 @@ import typer
 
 from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table, progress_bar
 from circuitsyn.errors import InputError, located, unknown
+from circuitsyn.folders import results_folder
 
 if TYPE_CHECKING:
     from circuitsyn.thermal import Geometry
@@ -51,12 +52,13 @@ def _wrote(folder: Path, files: Sequence[Path]) -> None:
 
 
 def _trends(pulse: float, refinement: float, folder: Path, as_json: bool) -> None:
-    from circuitsyn.thermal.plots import save_trends
+    from circuitsyn.thermal.plots import TREND_FILES, save_trends
     from circuitsyn.thermal.trends import trends
 
-    with progress_bar("geometries") as progress:
+    with results_folder(folder, "thermal --trends", TREND_FILES), progress_bar("geometries") as progress:
         found = trends(pulse=pulse, refinement=refinement, progress=progress)
-    files, (header, rows), claims = save_trends(found, folder), found.table(), found.claims()
+        files = save_trends(found, folder)
+    (header, rows), claims = found.table(), found.claims()
     if as_json:
         return print_json(
             {
@@ -99,10 +101,9 @@ def command(
 ) -> None:
     """Solve current and heat flow in a 3×3 array of heaters on ReRAM, and write a device card."""
     from circuitsyn.devices.cards import find_card
-    from circuitsyn.files import refuse_overwriting
     from circuitsyn.thermal import checks, solve
     from circuitsyn.thermal.card import base_card, card_warnings
-    from circuitsyn.thermal.plots import save_solution
+    from circuitsyn.thermal.plots import SOLUTION_FILES, save_solution
     from circuitsyn.thermal.solution import FIGURES
 
     seconds = _quantity("--pulse", pulse, "s")
@@ -114,18 +115,16 @@ def command(
     folder = out or Path("out") / f"thermal-{chosen.name}"
     with located("--card"):
         base = base_card(None if card is None else find_card(card))
-    if card is not None:
-        refuse_overwriting(card, folder / "card.json")
     if check:
         checks.refuse_unrefinable(chosen, refinement)
 
-    with progress_bar("solving"):
+    with results_folder(folder, "thermal", SOLUTION_FILES), progress_bar("solving"):
         solution = solve(chosen, pulse=seconds, refinement=refinement)
         made = [checks.energy_balance(solution)]
         if check:
             made += [checks.analytic_case(refinement), checks.mesh_refinement(solution)]
-    result, figures = solution.card(base), solution.figures()
-    files, warnings = save_solution(solution, result, folder), card_warnings(result, base)
+        result, figures = solution.card(base), solution.figures()
+        files, warnings = save_solution(solution, result, folder), card_warnings(result, base)
     if as_json:
         print_json(
             {

@@ -10,6 +10,7 @@ from scipy.signal import savgol_filter
 
 from circuitsyn.errors import InputError
 from circuitsyn.learning.speech.corpus import MAX_STEPS, Frames
+from circuitsyn.ledger import note_input
 
 HOP, WINDOW = 0.010, 0.025  # seconds
 RATES = (4_000, 192_000)
@@ -45,6 +46,7 @@ def features_of(samples: np.ndarray, rate: int) -> Frames:
 
 def read_recording(path: Path, rate: int | None = None) -> Recording:
     """A WAV or uncompressed SPHERE file, its channels mixed. It must have `rate`, if that is given."""
+    note_input(path)
     try:
         with path.open("rb") as stream, soundfile.SoundFile(stream) as sound:
             if not RATES[0] <= sound.samplerate <= RATES[1] or rate not in (None, sound.samplerate):

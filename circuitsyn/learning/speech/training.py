@@ -11,12 +11,14 @@ from circuitsyn import __version__
 from circuitsyn.arrays import checks
 from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import InputError
+from circuitsyn.files import claim
 from circuitsyn.learning.experiment import Context
 from circuitsyn.learning.speech.checkpoints import read_checkpoint, write_checkpoint
 from circuitsyn.learning.speech.corpus import Corpus, with_noise
 from circuitsyn.learning.speech.hidden import Frozen, Ideal, Thermal
 from circuitsyn.learning.speech.learner import Learner, Score, first_weights
 from circuitsyn.learning.speech.settings import CellSettings, NetworkSettings, Settings
+from circuitsyn.ledger import own_files
 
 DEFAULT_DEVICE = "thermal-reram:pande-eprop"
 Kind = Literal["thermal", "ideal", "frozen"]
@@ -90,6 +92,8 @@ def train(
     if context.out is not None:
         identity = _identity(kind, corpus, device, settings, context.seed)
         training.checkpoint = context.out / "checkpoints" / f"{kind}-{identity}.npz"
+        with own_files():
+            claim(training.checkpoint)
         if settings.resume and training.checkpoint.exists():
             _resume(training, training.checkpoint, identity, each, settings.epochs)
     total = each * settings.epochs

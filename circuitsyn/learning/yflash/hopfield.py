@@ -26,6 +26,7 @@ from circuitsyn.records import Number, Record, Whole, setting
 from circuitsyn.synapses.ideal import IdealSynapses
 
 OPTIONS = ("data", "device", "engine")
+FILES = ("paths.csv",)
 
 # Eqs. 14 and 15, with the reference weights as the last row. The paper's unit, 0.7 µS, is a tenth of g_max.
 SINGLE = np.array([[0, 6.17, 1.13], [6.17, 0, -3.31], [1.13, -3.31, 0], [1.95, 1.95, 1.95]])
