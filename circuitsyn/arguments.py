@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar, Union, get_args, get_ori
 from circuitsyn.errors import InputError
 
 MAX_DEPTH, MAX_BITS = 24, 1000  # under NumPy's 32 axes, and within a float
+MAX_ITEMS = 2**25
 MAX_NAME, MAX_PATH = 255, 4000
 TOO_DEEP = f"it is nested too deeply: over {MAX_DEPTH} levels. Flatten it."
 TOO_LARGE = "it holds a whole number of over 300 digits. Give a smaller one."
@@ -27,10 +28,12 @@ Returned = TypeVar("Returned")
 
 
 def check_extent(value: Any, place: tuple[Any, ...] = ()) -> None:
-    """Refuse nesting and whole numbers that Python could not print, copy or turn into floats."""
+    """Refuse nesting, whole numbers and ranges that Python could not print, copy or turn into floats."""
     fault = None
     if isinstance(value, int):
         fault = TOO_LARGE if value.bit_length() > MAX_BITS else None
+    elif isinstance(value, range):
+        fault = f"it has over {MAX_ITEMS:,} items. Give fewer." if value[MAX_ITEMS:] else None
     elif isinstance(value, (dict, *_LISTS)):
         if len(place) >= MAX_DEPTH:
             fault = TOO_DEEP
@@ -65,8 +68,9 @@ def _is_flag(value: Any) -> bool:
     return isinstance(value, Integral) and value in (0, 1)
 
 
-def _is_table(value: Any) -> bool:
-    return hasattr(type(value), "items") and all(isinstance(key, str | Integral) for key, _ in value.items())
+def _is_table(keys: Any, value: Any) -> bool:
+    has_items = hasattr(type(value), "items")
+    return has_items and (keys is not str or all(isinstance(key, str) for key, _ in value.items()))
 
 
 def _is_a(kind: type, value: Any) -> bool:
@@ -83,7 +87,6 @@ _KINDS: dict[Any, _Kind] = {
     str: _Kind("text", lambda value: isinstance(value, str)),
     bool: _Kind("true or false", _is_flag),
     os.PathLike: _Kind("the path of a file or folder", is_path),
-    abc.Mapping: _Kind("a table of values by name", _is_table),
     abc.Callable: _Kind("a function", callable),
 }
 _EXAMPLES = {
@@ -97,8 +100,10 @@ def _kinds_of(annotation: Any) -> list[_Kind]:
     parts = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
     classes = [get_origin(part) or part for part in parts]
     kinds = []
-    for one in classes:
-        if one in _KINDS:
+    for part, one in zip(parts, classes, strict=True):
+        if one is abc.Mapping:
+            kinds.append(_Kind("a table of values by name", partial(_is_table, get_args(part)[0])))
+        elif one in _KINDS:
             kinds += [] if one is str and os.PathLike in classes else [_KINDS[one]]
         elif isinstance(one, type) and one.__module__.startswith("circuitsyn."):
             kinds.append(_Kind(_EXAMPLES.get(one.__name__, f"a {one.__name__}"), partial(_is_a, one)))

@@ -106,7 +106,8 @@ def claim(path: PathLike) -> None:
 
 
 def _is_stream(path: Path) -> bool:
-    return path.is_char_device() or path.is_fifo()
+    """Standard output counts as one even where the shell has led it into a file."""
+    return str(path).startswith(("/dev/std", "/dev/fd/")) or path.is_char_device() or path.is_fifo()
 
 
 def _scratch_in(folder: Path, suffix: str = "") -> Path:
@@ -125,7 +126,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
         if is_stream:
-            path.write_bytes(scratch.read_bytes())  # renaming would destroy the device or the pipe
+            # Renaming would destroy the device or the pipe.
+            with scratch.open("rb") as whole, path.open("ab") as stream:
+                shutil.copyfileobj(whole, stream)
         else:
             with suppress(OSError):
                 shutil.copymode(target, scratch)

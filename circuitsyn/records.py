@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, TypeVar, get_origin
 from pydantic import BaseModel, ConfigDict, Field, Strict, TypeAdapter, ValidationError
 
 from circuitsyn import __version__
-from circuitsyn.arguments import check_extent
+from circuitsyn.arguments import MAX_ITEMS, check_extent
 from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.parsing import parse_json
 
@@ -15,12 +15,19 @@ Number = Annotated[float, Strict()]
 Whole = Annotated[int, Strict()]
 
 
+def _check_sizes(values: Mapping[str, Any]) -> None:
+    check_extent(dict(values))
+    for name, value in values.items():
+        if isinstance(size := getattr(value, "size", 0), int) and size > MAX_ITEMS:
+            raise InputError(f"{name}: it has over {MAX_ITEMS:,} items. Give fewer.")
+
+
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     def __init__(self, /, **values: Any) -> None:
         fields = type(self).model_fields
-        check_extent(values)
+        _check_sizes(values)
         for key in values:
             if key not in fields:
                 raise unknown("key", key, fields)
@@ -28,6 +35,10 @@ class Record(BaseModel):
             super().__init__(**values)
         except ValidationError as error:
             raise InputError(_first_fault(error)) from None
+        except TypeError as error:  # Pydantic hands an inner table to its record as keywords
+            if "keywords must be strings" not in str(error):
+                raise
+            raise InputError("the keys of a table must be text. Put them in quotes.") from None
 
     def replace(self, /, **changes: Any) -> Self:
         """A validated copy with some values changed."""
@@ -67,6 +78,7 @@ def _from_text(text: str, annotation: Any) -> Any:
 
 def read_settings(kind: type[SomeRecord], values: Mapping[str, Any], owner: str) -> SomeRecord:
     """The validated settings of `owner`. Text is read as each setting's type asks; lists take commas."""
+    _check_sizes(values)
     read = {}
     for name, value in values.items():
         if name not in kind.model_fields:

@@ -41,7 +41,9 @@ class Converter:
 
     def __call__(self, values: ArrayLike) -> Array:
         is_ready = isinstance(values, np.ndarray | np.generic) and values.dtype.kind == "f"
-        values = values if is_ready else checks.numbers("values", values)
+        values = (
+            values if is_ready and np.size(values) <= checks.MAX_VALUES else checks.numbers("values", values)
+        )
         gaps = self._gaps
         share = (
             np.rint((np.clip(values, self.low, self.high) - self.low) / (self.high - self.low) * gaps) / gaps

@@ -51,7 +51,7 @@ def deploy(
         spread. `progress` is called with the weights programmed and their total.
     """
     technology, module = Technology.of(device, settings), None
-    checks.whole("seed", seed, 0, 2**62)
+    seed = checks.whole("seed", seed, 0, 2**62)
     if "torch" in sys.modules and isinstance(model, sys.modules["torch"].nn.Module):
         from circuitsyn.chips.pytorch.exporting import exported
 

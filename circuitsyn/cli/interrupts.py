@@ -1,5 +1,6 @@
 """Ctrl-C: a short message and status 130, also where the work does not come back to Python in time."""
 
+import atexit
 import os
 import signal
 import socket
@@ -38,14 +39,16 @@ class _Interrupt:
                 pass
         if number:
             time.sleep(GRACE)
-            try:
-                remove_unfinished()
-                if os.isatty(2):
-                    sys.stderr = sys.__stderr__  # a progress bar takes it over, and hides the cursor
-                    print(SHOW_CURSOR, file=sys.stderr)
-                self.say()
-            finally:
-                os._exit(STATUS)
+            self.end()
+
+    def end(self) -> None:
+        try:
+            remove_unfinished()
+            sys.stderr = sys.__stderr__  # a progress bar takes it over, and hides the cursor
+            print(SHOW_CURSOR * os.isatty(2), end="", file=sys.stderr, flush=True)
+            self.say()
+        finally:
+            os._exit(STATUS)
 
 
 @contextmanager
@@ -60,12 +63,14 @@ def _watching(interrupt: _Interrupt) -> Iterator[None]:
     threading.Thread(target=interrupt.enforce, args=(signals,), daemon=True).start()
     earlier = signal.set_wakeup_fd(bell.fileno())
     signal.signal(signal.SIGINT, interrupt.handle)
+    atexit.register(interrupt.end)  # it runs after the libraries' own, and spares the slow teardown
     try:
         yield
     finally:
         signal.set_wakeup_fd(earlier)
         bell.close()
         if not interrupt.came:
+            atexit.unregister(interrupt.end)
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

@@ -3,13 +3,14 @@
 import hashlib
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from circuitsyn import __version__
 from circuitsyn.arguments import checked
+from circuitsyn.arrays import checks
 from circuitsyn.devices.cards import Card, find_card
 from circuitsyn.devices.registry import device_names
 from circuitsyn.errors import InputError, SimulationError, legible, located, unknown
@@ -38,7 +39,7 @@ def fit(
     *,
     x: str | int | None = None,
     y: str | int | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[Any, Any] | None = None,
     range: tuple[float, float] | None = None,
     base: Card | PathLike | None = None,
     reference: Any = None,
@@ -48,6 +49,7 @@ def fit(
     options: ReadOptions | None = None,
     settings: Mapping[str, Any] | None = None,
     measurement: str | None = None,
+    before: Callable[[str], object] | None = None,
     **named: Any,
 ) -> Fit:
     """Fit `data`: a path, a dict of arrays, a DataFrame, or a list of those.
@@ -56,6 +58,7 @@ def fit(
     that is where they do not. `range` limits the swept quantity. `base` is a card, its path or DEVICE:PRESET,
     which supplies what this fit does not. `each` fits devices one by one and gives their population.
     `settings`, or further keywords, are what `--set` takes: `m=1.5`, or a parameter of the device.
+    `before` is called with the name of each kind that is about to be tried.
     """
     if data is None:
         kind, data = None, kind
@@ -69,6 +72,8 @@ def fit(
         raise unknown("kind of fit", kind, KINDS)
     if kind is not None and reference is not None:
         _check_reference(KINDS[kind])
+    if read_voltage is not None:
+        read_voltage = checks.number("read_voltage", read_voltage, -1e15)
     if loss not in LOSSES:
         raise unknown("loss", loss, LOSSES)
     files: list[dict[str, str]] = []
@@ -90,11 +95,14 @@ def fit(
         files,
         tuple(ledger.read),
     )
+    announce = before or (lambda name: None)
     if kind is not None:
+        announce(kind)
         return request.run(KINDS[kind], card)
 
     lead, refusals = choice.leading(found), list[InputError]()
     for candidate in choice.candidates(lead.measurement, card.device if card else None):
+        announce(candidate.kind)
         try:
             result = request.run(
                 KINDS[candidate.kind], card or (find_card(candidate.base) if candidate.base else None)

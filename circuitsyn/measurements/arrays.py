@@ -21,7 +21,7 @@ def table_from(
     constants: Constants | None = None,
 ) -> Table:
     """A table from a dict of arrays or a DataFrame. Units in the names, as in `I (nA)`, are honoured."""
-    if not hasattr(data, "items") or not (items := list(data.items())):
+    if not hasattr(type(data), "items") or not (items := list(data.items())):
         raise InputError(f'{name}: give a DataFrame or a dict of arrays, such as {{"V": v, "I (nA)": i}}.')
     cells = [_cells(f'{name}, column "{title}"', values) for title, values in items]
     if len({len(column) for column in cells}) > 1 or not len(cells[0]):

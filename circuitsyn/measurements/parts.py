@@ -32,7 +32,7 @@ def parts_of(
         raise InputError("there are no tables to take curves from. Give at least one.")
     parts = [part for table in tables for part in _steps(table, x, y)]
     choices = {(part.table.source, part.table.name): (part.x, part.y) for part in parts}
-    chosen = select([part.table for part in parts], where or {})
+    chosen = select([part.table for part in parts], {str(name): v for name, v in (where or {}).items()})
     return [Part(table, *choices[table.source, table.name]) for table in chosen]
 
 

@@ -76,7 +76,7 @@ class Table:
                     raise InputError(f'{self.source}: "{key}" may be {names}. Use the exact name.')
                 if found:
                     return found[0]
-        number = int(key) if str(key).isdecimal() and len(str(key)) < 9 else 0
+        number = int(str(key)) if str(key).isdecimal() and len(str(key)) < 9 else 0
         return self.columns[number - 1] if 1 <= number <= len(self.columns) else None
 
     def place(self, row: int) -> str:

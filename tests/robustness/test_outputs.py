@@ -95,9 +95,9 @@ def test_an_output_that_no_file_can_take(cli, no_work):
     assert "maps.png: cannot write there (it is a folder)" in cli("simulate", "plain.toml", "--out", "o").err
 
 
-def test_a_chained_fit_needs_another_folder(cli):
-    assert cli("fit", "iv.csv", "--no-overlay").status == 0
-    before, base = contents(), "out/fit-yflash-iv/card.json"
+def test_a_chained_fit_needs_another_folder(cli, no_work):
+    base = cs.Card.from_preset("yflash").save("out/fit-yflash-iv/card.json")
+    before = contents()
     outcome = cli("fit", "iv.csv", "--base", base)
     assert outcome.status == 2 and "--out" in outcome.err and contents() == before
 

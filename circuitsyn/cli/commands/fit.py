@@ -10,7 +10,6 @@ import typer
 from circuitsyn.cli import reading
 from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table
 from circuitsyn.errors import InputError
-from circuitsyn.files import check_folder
 from circuitsyn.folders import claim_in
 
 EXAMPLES = (
@@ -88,14 +87,14 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit measurements, and write a device card, a plot and a report."""
-    from circuitsyn.fitting import KINDS, fit
+    from circuitsyn.fitting import fit
     from circuitsyn.fitting.page import FIT_FILES, PARAMETER_HEADER, parameter_rows
 
     kind, files = _kind_and_files(arguments)
-    if out or kind in KINDS:
-        claim_in(out or _usual_folder(kind), FIT_FILES)
-    else:
-        check_folder(_usual_folder(kind).parent)
+
+    def folder_for(kind: str) -> Path:
+        return out or Path("out") / f"fit-{kind}"
+
     result = fit(
         kind,
         files,
@@ -113,8 +112,9 @@ def command(
             table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding, names=names
         ),
         settings=assignments(settings, "--set") | ({"free": free} if free else {}),
+        before=lambda kind: claim_in(folder_for(kind), FIT_FILES),
     )
-    written = result.save(out or _usual_folder(result.kind), overlay)
+    written = result.save(folder_for(result.kind), overlay)
     if as_json:
         print_json(result.as_json() | {"outputs": {name: str(path) for name, path in written.items()}})
         return
@@ -130,10 +130,6 @@ def command(
     for warning in result.warnings:
         typer.echo(f"warning: {warning}", err=True)
     print(f"wrote {', '.join(map(str, written.values()))}")
-
-
-def _usual_folder(kind: str | None) -> Path:
-    return Path("out") / f"fit-{kind}"
 
 
 def _kind_and_files(arguments: list[str]) -> tuple[str | None, list[Path]]:
