@@ -40,7 +40,7 @@ class Record(BaseModel):
                 raise
             raise InputError("the keys of a table must be text. Put them in quotes.") from None
 
-    def replace(self, /, **changes: Any) -> Self:
+    def replace(self, **changes: Any) -> Self:
         """A validated copy with some values changed."""
         return type(self)(**(dict(self) | changes))
 

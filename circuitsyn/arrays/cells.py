@@ -37,6 +37,8 @@ def cell_parameters(
         raise InputError("spread must be a Population, or relative spreads by parameter name.")
     values = spread.draw(device, rng, shape) if spread else {}
     for name, value in given.items():
+        with located("parameters"):
+            device.unit_of(name)
         values[name] = np.array(checks.shaped(name, value, shape))
         with located("parameters"):
             device.replace(**{name: float(values[name].min())})

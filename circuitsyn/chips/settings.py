@@ -89,6 +89,8 @@ class Technology:
         if spreads and plain.setdefault("spread", spreads) is not spreads:
             raise InputError("spread is given both whole and by parameter. Keep one form.")
         settings = read_settings(Settings, plain, "deploy")
+        for name in parameters:
+            cell.unit_of(name)
         if parameters:
             card, cell = card and card.with_values(parameters, "given"), cell.replace(**parameters)
         if card and settings.population:
