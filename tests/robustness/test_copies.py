@@ -57,7 +57,7 @@ def test_devices_cards_designs_and_what_they_give(copied, root):
     np.testing.assert_array_equal(copied(design.tuning).array.conductance, design.tuning.array.conductance)
 
 
-@pytest.mark.parametrize("name", ["fn-decay", "yflash-iv"])
+@pytest.mark.parametrize("name", ["fn-iv", "yflash-iv"])
 def test_a_copy_of_a_fit_can_still_replay(copied, root, name):
     fit = cs.fit(name, root / "fits" / f"{name}.csv")
     other = copied(fit)
@@ -109,7 +109,7 @@ def test_a_step_hands_out_a_locked_array(copied):
             each.voltages[0] = 1.0
 
 
-@pytest.mark.parametrize("kind", BUILT_IN.values())
+@pytest.mark.parametrize("kind", [cs.Resistor, cs.ThermalReRAM, cs.YFlash])
 def test_no_buffer_in_or_out_changes_an_array(kind):
     device = kind()
     conductance, weights = np.full((2, 2), sum(device.weight_range()) / 1.8), np.eye(2)

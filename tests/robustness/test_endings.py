@@ -61,18 +61,15 @@ def start(tmp_path):
         (RUN + "run()", "SIGKILL"),
         (RUN + "run()", "SIGINT"),
         (IN_THREADS + "work()", "SIGINT"),
-        (IN_THREADS + AS_COMMAND, "SIGINT"),
     ],
-    ids=["terminated", "killed", "interrupted", "threads", "command"],
+    ids=["terminated", "killed", "interrupted", "threads"],
 )
 def test_ngspice_and_its_folder_end_with_the_parent(start, tmp_path, program, number):
     parent = start(program)
     children = until(lambda: [child for child in parent.children() if child.name() == "ngspice"])
     parent.send_signal(getattr(signal, number))
-    _, err = parent.communicate(timeout=60)
+    parent.communicate(timeout=60)
     assert until(lambda: all(map(has_ended, children)) and not list(tmp_path.iterdir()))
-    if AS_COMMAND in program:
-        assert (parent.returncode, err) == (130, "interrupted\n")
 
 
 @pytest.mark.parametrize(

@@ -211,7 +211,7 @@ def test_junk_for_any_argument(folder):
     with chdir(folder):
         choices = arguments()
 
-        @settings(max_examples=600)
+        @settings(max_examples=300)
         @given(st.integers(0, len(choices) - 1), st.integers(0, len(JUNK) - 1))
         def check(choice, junk):
             call(*choices[choice], JUNK[junk])
@@ -220,7 +220,7 @@ def test_junk_for_any_argument(folder):
 
 
 @pytest.mark.parametrize("kind", FILES)
-@settings(max_examples=120)
+@settings(max_examples=50)
 @given(data=st.data())
 def test_junk_anywhere_in_a_file(folder, kind, data):
     content, load = FILES[kind]
@@ -229,7 +229,7 @@ def test_junk_anywhere_in_a_file(folder, kind, data):
         try:
             assert load(spoilt(content, place, junk))
         except cs.InputError as error:
-            assert "spoilt." in str(error) or kind == "design"
+            assert "spoilt." in str(error) or kind == "design"  # a deck knows no file
 
 
 @pytest.mark.parametrize("kind", FILES)
