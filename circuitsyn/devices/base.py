@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ConfigDict, Field, model_validator
 
+from circuitsyn.arguments import checked
 from circuitsyn.devices.closed_forms import ClosedForm
 from circuitsyn.devices.elements import Circuit, Element, Integrator, Model
 from circuitsyn.devices.equations import Equations, equations_of
@@ -218,6 +219,7 @@ class Device(Record):
         return cls.row_terminals + cls.column_terminals
 
     @classmethod
+    @checked
     def unit_of(cls, name: str) -> str:
         return cls._declared(name)["unit"]
 
@@ -228,6 +230,7 @@ class Device(Record):
         return cls.model_fields[name].json_schema_extra
 
     @classmethod
+    @checked
     def preset_values(cls, name: str | None = None) -> dict[str, tuple[float, Origin]]:
         """Every parameter's value and origin in a preset, by default the first."""
         name = next(iter(cls.presets)) if name is None else name
@@ -239,9 +242,11 @@ class Device(Record):
         return values
 
     @classmethod
+    @checked
     def preset(cls, name: str) -> Self:
         return cls(**{key: value for key, (value, _) in cls.preset_values(name).items()})
 
+    @checked
     def operation(self, name: str) -> Operation:
         operations = self.operations()
         if name not in operations:

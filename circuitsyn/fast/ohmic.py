@@ -6,13 +6,13 @@ dividing by G. The three-term form of the iteration needs two work arrays and on
 step, and that keeps a 256×256 array near the processor's cache.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from os import cpu_count
 
 import numpy as np
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.fast.kernels import compiled
+from circuitsyn.threads import thread_pool
 
 MAX_ITERATIONS = 2000
 CELLS_WORTH_A_THREAD = 500_000
@@ -134,6 +134,6 @@ def column_currents(g: Array, inputs: Array, wires: Array, tolerance: float) -> 
         converged = _solve(g, inputs, wires, tolerance, outputs)
     else:
         parts = zip(np.array_split(inputs, threads), np.array_split(outputs, threads), strict=True)
-        with ThreadPoolExecutor(threads) as pool:
+        with thread_pool(threads) as pool:
             converged = all(pool.map(lambda part: _solve(g, part[0], wires, tolerance, part[1]), parts))
     return outputs if converged and np.isfinite(outputs).all() else None

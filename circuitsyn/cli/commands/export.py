@@ -34,7 +34,7 @@ def command(
     """
     from circuitsyn.devices.cards import Card, find_card
     from circuitsyn.errors import InputError, unknown
-    from circuitsyn.files import refuse_overwriting, write_text
+    from circuitsyn.files import claim, write_text
     from circuitsyn.spice.subcircuit import library
     from circuitsyn.veriloga import verilog_a
 
@@ -47,7 +47,8 @@ def command(
         raise unknown("format", language, writers)
     if name is not None and language == "card":
         raise InputError("--name is for spice and verilog-a; a card has none. Drop it.")
-    refuse_overwriting(device, output)
+    if output:
+        claim(output)
     text = writers[language](find_card(device), name)
     made = {"file": str(write_text(output, text))} if output else {"text": text}
     if as_json:

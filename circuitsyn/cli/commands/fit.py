@@ -1,5 +1,6 @@
 """`circuitsyn fit`."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,7 @@ import typer
 from circuitsyn.cli import reading
 from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table
 from circuitsyn.errors import InputError
+from circuitsyn.folders import claim_in
 
 EXAMPLES = (
     "circuitsyn fit fits/memristor-pulses.csv",
@@ -86,9 +88,13 @@ def command(
 ) -> None:
     """Fit measurements, and write a device card, a plot and a report."""
     from circuitsyn.fitting import fit
-    from circuitsyn.fitting.page import PARAMETER_HEADER, parameter_rows
+    from circuitsyn.fitting.page import FIT_FILES, PARAMETER_HEADER, parameter_rows
 
     kind, files = _kind_and_files(arguments)
+
+    def folder_for(kind: str) -> Path:
+        return out or Path("out") / f"fit-{kind}"
+
     result = fit(
         kind,
         files,
@@ -106,8 +112,9 @@ def command(
             table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding, names=names
         ),
         settings=assignments(settings, "--set") | ({"free": free} if free else {}),
+        before=lambda kind: claim_in(folder_for(kind), FIT_FILES),
     )
-    written = result.save(out or Path("out") / f"fit-{result.kind}", overlay)
+    written = result.save(folder_for(result.kind), overlay)
     if as_json:
         print_json(result.as_json() | {"outputs": {name: str(path) for name, path in written.items()}})
         return
@@ -131,7 +138,7 @@ def _kind_and_files(arguments: list[str]) -> tuple[str | None, list[Path]]:
     first, *others = arguments
     if first in KINDS and not others and not Path(first).is_file():
         raise InputError(f"fit {first} needs a file. Name it after the kind.")
-    is_word = re.fullmatch(r"[A-Za-z][\w-]*", first) and not Path(first).exists()
+    is_word = re.fullmatch(r"[A-Za-z][\w-]*", first) and not os.path.lexists(first)
     if others and (first in KINDS or is_word):
         return first, [Path(name) for name in others]
     return None, [Path(name) for name in arguments]

@@ -36,16 +36,17 @@ def command(
         raise InputError("--seed is for random designs. Give --random N too.")
     if count is not None and designs:
         raise InputError("--random draws its own designs. Drop it, or the design files.")
+    from circuitsyn.folders import results_folder
     from circuitsyn.validation import validate
     from circuitsyn.validation.plots import case_table, save_overlays
     from circuitsyn.validation.random_suite import validate_random, worst_cases
 
-    with progress_bar("circuits") as progress:
+    with results_folder(out, "validate", ["*.png"]), progress_bar("circuits") as progress:
         if count is None:
             comparisons, misses = validate(designs or (), device or (), progress), {}
         else:
             comparisons, misses = validate_random(count, seed or 0, device or (), out, progress)
-    save_overlays([comparison for comparison in comparisons if comparison.overlays], out)
+        save_overlays([comparison for comparison in comparisons if comparison.overlays], out)
     cases = [case for comparison in comparisons for case in comparison.cases]
     missed = sum(not case.passed for case in cases)
     if as_json:
