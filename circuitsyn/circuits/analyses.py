@@ -52,7 +52,7 @@ def transient(circuit: Circuit, stop: float, step: float | None = None, save: Se
 def _body(circuit: Circuit) -> str:
     if not isinstance(circuit, Circuit):
         raise InputError(f"circuit must be a PySpice Circuit, not {circuit!r:.60}.")
-    return with_whole_paths(str(circuit).removeprefix(f".title {circuit.title}"))
+    return str(circuit).removeprefix(f".title {circuit.title}")
 
 
 def _run(
@@ -68,14 +68,10 @@ def _run(
     for name in save:
         if len(str(name).split()) != 1:
             raise InputError(f'cannot save {name!r:.60}. Name one vector, such as "v(out)".')
-    deck = [
-        comment(circuit.title) + "\n",
-        OPTIONS,
-        *more,
-        body + "\n",
-        *(f".save {name}\n" for name in save),
-        # ngspice's threads only spin on a few transistors.
-        f".control\nset num_threads=1\n{analysis}\nif $sim_status = 1\n  quit 1\nend\n",
-        f"set filetype=binary\nwrite {RAW_FILE}\nquit 0\n.endc\n.end\n",
-    ]
-    return run_deck(deck, complete)[0]
+    saved = [f".save {name}\n" for name in save]
+    # ngspice's threads only spin on a few transistors.
+    control = f".control\nset num_threads=1\n{analysis}\nif $sim_status = 1\n  quit 1\nend\n"
+    ending = f"set filetype=binary\nwrite {RAW_FILE}\nquit 0\n.endc\n.end\n"
+    with with_whole_paths(body) as whole:
+        deck = [comment(circuit.title) + "\n", OPTIONS, *more, whole + "\n", *saved, control, ending]
+        return run_deck(deck, complete)[0]

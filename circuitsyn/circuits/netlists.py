@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.files import read_text
@@ -23,9 +24,25 @@ def _path(written: str) -> Path:
     return path
 
 
-def with_whole_paths(netlist: str) -> str:
-    netlist = _INCLUDE.sub(lambda found: f'.include "{_path(found[1])}"', netlist)
-    return _LIBRARY.sub(lambda found: f'.lib "{_path(found[1])}" {found[2]}', netlist)
+@contextmanager
+def with_whole_paths(netlist: str) -> Iterator[str]:
+    """ngspice takes quotes after .include but not after .lib, so such a folder is reached by a link."""
+    with TemporaryDirectory(prefix="circuitsyn-links-") as links:
+
+        def library(found: re.Match[str]) -> str:
+            path = _path(found[1])
+            if " " in str(path):
+                link = Path(links, str(found.start()), path.name)
+                with suppress(OSError):
+                    link.parent.symlink_to(path.parent, target_is_directory=True)
+                if " " in str(link) or not link.exists():
+                    raise InputError(
+                        f"{path}: ngspice cannot open a library with a space in its path. Rename it."
+                    )
+                path = link
+            return f".lib {path} {found[2]}"
+
+        yield _LIBRARY.sub(library, _INCLUDE.sub(lambda found: f'.include "{_path(found[1])}"', netlist))
 
 
 def _statements(netlist: str) -> Iterator[tuple[str, list[str], dict[str, str]]]:

@@ -47,6 +47,7 @@ class Stepper(NamedTuple):
     rates: Array  # two sets of: each state's rate, then its derivative by that state
     start: Array
     history: Array  # the voltages of the last two steps
+    drawn: Array  # each cell's current at its first terminal, before the step
     stop: np.ndarray  # one flag, which another thread may set
 
 
@@ -63,6 +64,7 @@ def stepper_for(wiring: Wiring, s: System) -> Stepper:
         rates=np.zeros((2, 2 * len(names), s.x.shape[1])),
         start=np.zeros_like(s.x),
         history=np.zeros((2, *s.v.shape)),
+        drawn=np.zeros((1, s.x.shape[1])),
         stop=np.zeros(1, bool),
     )
 
@@ -171,6 +173,18 @@ def _correct(x: Array, p: Stepper, h: float) -> float:
 
 
 @inlined
+def _shifted_power(p: Stepper) -> float:
+    """The sizes of the cells' changes of power, summed: one cell's rise must not hide another's fall."""
+    total = 0.0
+    for n in range(p.v.shape[1]):
+        volts = 0.0
+        for t in range(1, len(p.v)):
+            volts = max(volts, abs(p.v[0, n] - p.v[t, n]))
+        total += volts * abs(p.flow[0, n] - p.drawn[0, n])
+    return total
+
+
+@inlined
 def _bend(p: Stepper) -> float:
     """0 if the first state has kept its speed through the step, and 1 if it has started or stopped."""
     old, new, changed, total = p.rates[0, 0], p.rates[1, 0], 0.0, 1e-300
@@ -216,6 +230,7 @@ def advance(
     power = _power(s, p, first) if first and not edge else 0.0
     _copy(p.x, p.start)
     _copy(p.v, p.history[0])
+    _copy(p.flow[:1], p.drawn)
     time = energy = previous = 0.0
     h = edge / 32 if edge else length
     for _ in range(MAX_STEPS):
@@ -229,8 +244,10 @@ def advance(
         if _evaluate(s, p, edge, level, weight, scale, p.rates[1]):
             error, reached = _correct(p.x, p, h), _power(s, p, level) if level else 0.0
             if power and not edge and h > 1e-4 * length:
-                error = max(error, ((reached - power) / (POWER_CHANGE * power)) ** 2)
-                error = max(error, abs(reached / power - 1) * h / length * _bend(p) / (2 * BENT_ENERGY))
+                change = max(abs(reached - power), _shifted_power(p)) / abs(power)
+                error = max(
+                    error, (change / POWER_CHANGE) ** 2, change * h / length * _bend(p) / (2 * BENT_ENERGY)
+                )
             if edge and previous and h > edge / 500:
                 error = max(error, _line_error(p, ratio) / (LINE_TOLERANCE * scale))
         if error <= 1:
@@ -242,6 +259,7 @@ def advance(
             time, previous = time + h, h
             _copy(p.x, p.start)
             _copy(p.rates[1], p.rates[0])
+            _copy(p.flow[:1], p.drawn)
             _copy(p.history[0], p.history[1])
             _copy(p.v, p.history[0])
         else:

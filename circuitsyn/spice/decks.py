@@ -12,7 +12,7 @@ from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.pacing import TRTOL, clock, coasts, run_commands, watchers
 from circuitsyn.spice.printer import comment, fold, number
 from circuitsyn.spice.runner import RAW_FILE
-from circuitsyn.spice.sources import CLOSED_SWITCH, Gains, corners, gain_sources, line_sources, source
+from circuitsyn.spice.sources import Gains, corners, gain_sources, line_sources, source
 from circuitsyn.wiring import FLOATING_RESISTANCE, Lines, Phase, Wiring
 
 # ngspice's shortest step is 1e-11 of its longest, and a time has 16 digits.
@@ -127,11 +127,8 @@ def schedule_deck(
     longest = (
         min(max(max(phase.width, phase.rest) for phase in phases) / 8, MAX_STEP_PER_EDGE * shortest) / finer
     )
-    bare_switch = _floating(phase.lines for phase in phases) and not (
-        wiring.wires.row and wiring.wires.column
-    )
     # In a short time step, capacitors are as stiff as a wire of 0.1 ohm.
-    yield from _body(layout, title, least_ohms=CLOSED_SWITCH if bare_switch else 0.1)
+    yield from _body(layout, title, least_ohms=0.1)
     yield from line_sources(layout, phases, times)
     if gains:
         yield from gain_sources(wiring, gains, times)

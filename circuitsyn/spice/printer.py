@@ -14,6 +14,7 @@ from circuitsyn.errors import InputError
 
 FUNCTIONS = {"sqrt", "sinh", "cosh", "tanh", "asinh", "sin", "cos", "tan", "atan"}
 RENAMED = {"log": "ln", "Abs": "abs"}
+TIE = 1e-9  # ngspice keeps eleven digits of the numbers in an expression
 LARGEST_EXPONENT = 227  # at which ngspice stops its own exp
 
 
@@ -42,6 +43,10 @@ class SpicePrinter(StrPrinter):
     def __init__(self, names: Mapping[Any, str]) -> None:
         super().__init__()
         self._names = names
+
+    def _print(self, expr: Expr, **settings: Any) -> str:
+        """SymPy picks a method by the class's name, and a law may be called anything."""
+        return self._print_Function(expr) if isinstance(expr, Law) else super()._print(expr, **settings)
 
     def _print_Symbol(self, expr: Expr) -> str:
         return self._names[expr]
@@ -102,7 +107,16 @@ class SpicePrinter(StrPrinter):
     _print_ITE = _print_Not
 
     def _print_Relational(self, expr: Expr) -> str:
-        return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
+        """ngspice reads a parameter of 3 as a little over 3, so a tie with a number is given some room."""
+        number, rest = (expr.lhs - expr.rhs).as_coeff_Add()
+        if not number or not rest.free_symbols:
+            return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
+        bound, room = -float(number), TIE * abs(float(number))
+        low, high = (f"({self._print(sympy.Float(bound + side))})" for side in (-room, room))
+        value = self._print(rest)
+        if expr.rel_op in ("==", "!="):
+            return f"abs({value} - ({self._print(-number)})) {'<' if expr.rel_op == '==' else '>'} {room:.3g}"
+        return f"{value} {expr.rel_op[0]} {high if expr.rel_op in ('>', '<=') else low}"
 
     def _print_And(self, expr: Expr) -> str:
         return " && ".join(f"({self._print(part)})" for part in expr.args)

@@ -9,7 +9,7 @@ from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.printer import number
 from circuitsyn.wiring import FLOATING_RESISTANCE, Phase, Wiring
 
-CLOSED_SWITCH = 1e-3  # ohms, for a line without any resistance of its own
+FIRST_OHMS = 1.0  # from which the switch of a line without any resistance opens
 POINTS_IN_A_LINE = 3
 WORTH_SHARING = 16  # pulses, from which lines with the same course have one source for it
 
@@ -54,10 +54,14 @@ def line_sources(layout: Layout, phases: Sequence[Phase], times: Array) -> Itera
         if len(floats := np.flatnonzero(np.isnan(voltages))):
             points = (p for n in floats for p in zip(times[n, [0, 1, 4, 5]], (0, 1, 1, 0), strict=True))
             yield source(f"{name}_off", points)
-            on, node = layout.wiring.head(terminal) or CLOSED_SWITCH, layout.line_nodes(terminal, k)[0]
+            head, node = layout.wiring.head(terminal), layout.line_nodes(terminal, k)[0]
             # The switch opens by orders of magnitude, smoothly; an abrupt one would stall the time step.
-            decades = number(np.log(FLOATING_RESISTANCE / on))
-            yield f"B{name} {name} {node} I=V({name},{node})/{number(on)}*exp(-{decades}*V({name}_off))\n"
+            on = head or FIRST_OHMS
+            ohms = f"{number(on)}*pow({FLOATING_RESISTANCE / on:.10g}, V({name}_off))"
+            if head:
+                yield f"B{name} {name} {node} I=V({name},{node})/({ohms})\n"
+            else:  # closed, it is a source of 0 V: a small resistor's rounding would drown a tunnel current
+                yield f"B{name} {name} {node} V=-I(V{name})*({ohms} - {number(on)})\n"
 
 
 def gains_of(wiring: Wiring, phases: Sequence[Phase]) -> Gains:

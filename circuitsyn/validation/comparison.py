@@ -98,7 +98,12 @@ def compare_reads(
         options = {key: getattr(read, key) for key in ("small_signal", "floating_rows", "floating_columns")}
         found.append(model.read(voltages, **options))
         reference.append(array.read(voltages, "ngspice", **options))
-    error = max(relative_error(a, b, _faintest_current(array)) for a, b in zip(found, reference, strict=True))
+    # A floating line stands far from 0 V, so rounding in its wires shows in its current.
+    floats = any(read.floating_rows is not None or read.floating_columns is not None for read in reads)
+    floor = max(
+        _faintest_current(array), floats * _resolved_current(array) * CHANGE_TOLERANCE / READ_TOLERANCE
+    )
+    error = max(relative_error(a, b, floor) for a, b in zip(found, reference, strict=True))
     outputs = np.arange(len(found[0]), dtype=float)
     overlay = Overlay("output", "read current (A)", outputs, np.transpose(found), np.transpose(reference))
     if len(outputs) == 1 and all(np.isscalar(read.voltages) for read in reads):

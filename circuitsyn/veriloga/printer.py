@@ -19,5 +19,8 @@ class VerilogPrinter(SpicePrinter):
     def _print_Float(self, expr: Expr) -> str:
         return real(float(super()._print_Float(expr)))
 
+    def _print_Relational(self, expr: Expr) -> str:
+        return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
+
     def _print_exp(self, expr: Expr) -> str:
         return f"exp({self._print(expr.args[0])})"

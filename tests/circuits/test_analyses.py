@@ -6,8 +6,9 @@ from PySpice.Spice.Netlist import Circuit
 from pytest import approx
 
 import circuitsyn as cs
-from circuitsyn.circuits import operating_point, subcircuit, transient
+from circuitsyn.circuits import Amplifier, operating_point, subcircuit, transient
 from circuitsyn.devices.fn_junction import free_decay
+from circuitsyn.spice.runner import RAW_FILE, run_deck
 from circuitsyn.spice.subcircuit import library
 
 
@@ -55,3 +56,15 @@ def test_a_misspelt_parameter_is_refused(included):
     included.X(1, "resistor", "a", 0, conductance=1e-3)
     with pytest.raises(cs.InputError, match=r'X1: .*"conductance". Did you mean "initial_conductance"'):
         operating_point(included)
+
+
+def test_the_amplifier_has_no_noise():
+    circuit = Circuit("quiet")
+    circuit.subcircuit(Amplifier(1e4).subcircuit())
+    circuit.X(1, "amplifier", "a", "out")
+    control = ".control\nnoise v(out) I1 lin 2 1k 2k\nsetplot noise1\n"
+    control += f"set filetype=binary\nwrite {RAW_FILE}\nquit 0\n.endc\n"
+    (plot,) = run_deck([f"{circuit}\nI1 0 a DC 0 AC 1\nR1 a 0 1e12\n{control}.end\n"])
+    assert plot["onoise_spectrum"][0] == approx(
+        1e4 * np.sqrt(4 * 1.380649e-23 * 300.15 / 1e12), rel=0.01
+    )  # R1 alone

@@ -41,6 +41,7 @@ FUNCTIONS = {
         (u, (u > 0.11) & ~(u >= 0.7) | sympy.Eq(n, 2)), (-u / 2, u < -0.41), (sympy.pi, True)
     ),
     "negation": lambda u, n: sympy.Piecewise((1 - u, ~((u > 0.11) & (u < 0.7))), (n, True)),
+    "mode": lambda u, n: sympy.Piecewise((u, sympy.Eq(n, 3) & (n <= 3) & (n >= 3)), (2 * u, True)),
     "step at 0": lambda u, n: u * (sympy.Heaviside(n - 3, 1) + sympy.Heaviside(n - 3) + sympy.sign(n - 3)),
 }
 VOLTS = np.array([-0.93, -0.47, -0.21, 0.0, 0.19, 0.53, 0.97])

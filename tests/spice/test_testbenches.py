@@ -82,9 +82,7 @@ def test_options(ngspice, name, instance, options, uic):
 
 
 @pytest.mark.parametrize("name", ["yflash", "thermal-reram", "fn-synapse", "vteam"])
-@pytest.mark.parametrize(
-    "mode", ["ps", "psa", "hs", "hsa", "lt", "ltpsa", "ki", "spe", "eg", "xs", "a", "s3"]
-)
+@pytest.mark.parametrize("mode", ["ps", "psa", "hs", "hsa", "lt", "ltpsa", "ki", "spe", "eg", "xs", "a"])
 def test_compatibility_modes(ngspice, name, mode):
     deck, commands, fast = read_write_read(name)
     agree(ngspice(name, deck + "\n.temp 85", commands, mode), fast)
@@ -136,6 +134,11 @@ def test_noise_is_thermal_or_shot(ngspice, name, volts, cells, celsius):
         else 4 * k * (273.15 + celsius) * drawn / (volts or 0.1)
     )
     assert found == approx(np.sqrt(cells * density), rel=1e-3)
+
+
+def test_spice3_mode_has_no_such_sources_and_stops(ngspice):
+    with pytest.raises(AssertionError, match="Undefined parameter"):
+        ngspice("memristor", "V1 a 0 0.1\nX1 a 0 memristor", "op\nprint i(v1)", "s3")
 
 
 def test_two_cards_share_a_deck(cli, ngspice, tmp_path):

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 import sympy
+from pytest import approx
 
 import circuitsyn as cs
 from circuitsyn.arrays.converters import Periphery
@@ -13,6 +14,7 @@ from circuitsyn.arrays.steps import expand
 from circuitsyn.devices import Branch, Device, Model, State, law, parameter
 from circuitsyn.devices.cards import find_card
 from circuitsyn.devices.registry import BUILT_IN
+from circuitsyn.spice.raw import read_plots
 from circuitsyn.validation.comparison import relative_error
 from circuitsyn.validation.suite import sample_array, write_train
 
@@ -110,3 +112,45 @@ def test_reserved_names_and_rarer_functions_keep_their_meaning(bench):
         expected = 0.5e-5 * (0.7**1.5 + 0.7**5 / 3) * (2 if volts > 0 else -1) + 1e-6 * (volts > 0)
         found = compiled.read(device, volts, {"initial_out": 0.5})
         assert found == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_one_initial_value_is_enough(bench):
+    device = cs.ThermalReRAM()
+    array = cs.Crossbar(device, state={"conductance": [[1e-5]], "rise": [[50.0]]})
+    phases = [action.phase for action in expand([cs.Pulse("set")], array.wiring, array.periphery)]
+    _, plot = bench(device).play(device, phases, {"initial_conductance": 1e-5, "initial_rise": 50})
+    assert plot["x.conductance"][-1] - 1e-5 == approx(
+        array.run([cs.Pulse("set")]).conductance[-1].item() - 1e-5, rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("device", "shot"), [(cs.Memristor(), False), (cs.YFlash(), True)], ids=["thermal", "shot"]
+)
+def test_noise(bench, device, shot):
+    compiled, volts, first = bench(device), device.read_voltage, device.row_terminals[0]
+    lines = [
+        "bench",
+        "ground 0",
+        'load "cell.osdi"',
+        "model vsource vsource",
+        "model ccvs ccvs",
+        f"model dut {compiled.module}",
+    ]
+    lines += [
+        f"v1 ({first} 0) vsource dc={volts} mag=1",
+        f"x ({first} {'0 ' * (len(device.terminals()) - 1)}) dut",
+    ]
+    lines += [
+        'h1 (out 0) ccvs ctlinst="v1" gain=1',
+        "control",
+        "abort always",
+        'options rawfile="binary" temp=27',
+    ]
+    lines += ['analysis result noise out="out" in="v1" from=1k to=2k mode="lin" points=1', "endc", ""]
+    (compiled.folder / "bench.sim").write_text("\n".join(lines))
+    done = compiled.call(compiled.programs.VACASK_CMD, "-qp", "bench.sim")
+    assert done.returncode == 0, done.stdout + done.stderr
+    amperes = float(device.read_current(volts, device.default_state()))
+    expected = 2 * 1.602177e-19 * amperes if shot else 4 * 1.380649e-23 * 300.15 * amperes / volts
+    assert read_plots(compiled.folder / "result.raw")[0]["onoise"][0] == approx(expected, rel=1e-3)
