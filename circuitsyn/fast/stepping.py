@@ -20,7 +20,7 @@ from circuitsyn.wiring import EDGES_PER_WIDTH, Wiring
 STATE_TOLERANCE = 4e-3  # the corrector over a step's change; the error left is a third of it or less
 # Of a state's scale. One that is not tracked may be stiff, and is then all correction in every step.
 TRACKED_FLOOR, STATE_FLOOR = 1e-9, 1e-5
-LINE_TOLERANCE = 1e-3  # of the drive, for lines that are integrated
+LINE_TOLERANCE = 3e-4  # of the drive, for lines that are integrated
 POWER_CHANGE = 0.15  # in one step, so that the trapezoid of the energy is good to 0.2 %
 BENT_ENERGY = 4e-3  # of a level's energy, for a step in which the power does not change evenly
 CURRENT_TOLERANCE = 1e-6
@@ -271,9 +271,9 @@ def advance(
 
 
 @compiled
-def _rest(s: System, p: Stepper, length: float, edge: float) -> float:
-    """All lines driven to 0 V. With `edge`, those that are still charged take their time."""
-    connect(s, np.zeros(s.drive.shape))
+def _rest(s: System, p: Stepper, lines: Array, length: float, edge: float) -> float:
+    """`lines` are at 0 V or float. With `edge`, those that are still charged take their time."""
+    connect(s, lines)
     charged = np.abs(s.v).max() if edge else 0.0
     return advance(s, p, length, 0.0, 0.0, max(charged, DISCHARGED), edge if charged > DISCHARGED else 0.0)
 
@@ -293,7 +293,10 @@ def run_phases(
             _copy(gains[k : k + 1], s.given[:1])
         used = spent = 0.0
         if lead:
-            spent, rest = _rest(s, p, lead, edge if timing[k, 2] == SLOW_LINES else 0.0), rest - lead
+            spent, rest = (
+                _rest(s, p, 0 * lines[k], lead, edge if timing[k, 2] == SLOW_LINES else 0.0),
+                rest - lead,
+            )
         scale = connect(s, lines[k])
         out[k] = 0.0
         if scale and edge:
@@ -307,7 +310,7 @@ def run_phases(
             collect_outputs(s, out[k])
         else:
             rest += width
-        spent += _rest(s, p, rest, edge if timing[k, 2] == SLOW_LINES else 0.0)
+        spent += _rest(s, p, np.zeros(s.drive.shape), rest, edge if timing[k, 2] == SLOW_LINES else 0.0)
         if not np.isfinite(used + spent) or p.stop[0]:
             return k
         energy[k] = used

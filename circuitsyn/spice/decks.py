@@ -12,7 +12,7 @@ from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.pacing import TRTOL, clock, coasts, run_commands, watchers
 from circuitsyn.spice.printer import comment, fold, number
 from circuitsyn.spice.runner import RAW_FILE
-from circuitsyn.spice.sources import Gains, corners, gain_sources, line_sources, source
+from circuitsyn.spice.sources import Gains, corners, energy_meter, gain_sources, line_sources, source
 from circuitsyn.wiring import FLOATING_RESISTANCE, Lines, Phase, Wiring
 
 # ngspice's shortest step is 1e-11 of its longest, and a time has 16 digits.
@@ -22,7 +22,7 @@ MAX_EDGES_PER_RUN = 1e12
 # and all later ones of its source.
 LEAST_BREAK = 1e-8
 WAIT_EDGE = 1e-4  # of a wait: what stands for its edge
-LINE_VOLTS = 30.0  # on a line's capacitance, for chgtol: a step then errs by 0.2 mV at most
+LINE_VOLTS = 5.0  # on a line's capacitance, for chgtol: a step then errs by 35 µV at most
 MOST_CELLS_PRINTED = 256
 CHECK = "if $sim_status = 1\n  quit 1\nend\n"
 
@@ -132,12 +132,15 @@ def schedule_deck(
     yield from line_sources(layout, phases, times)
     if gains:
         yield from gain_sources(wiring, gains, times)
+    yield from energy_meter(layout, phases)
     coasting = coasts(layout, phases, times)
     yield "* V(step) counts the steps done\n" + source("step", clock(times, coasting))
     yield from watchers(layout, shortest)
     nodes = layout.probed if raw or np.prod(wiring.shape) <= MOST_CELLS_PRINTED else []
     probes = {f"v({layout.node(node, i, j)})": None for i, j in np.ndindex(wiring.shape) for node in nodes}
-    yield from _save(["v(step)", *(f"i(v{terminal}_{k})" for terminal, k in layout.lines()), *probes])
+    yield from _save(
+        ["v(step)", "v(energy)", *(f"i(v{terminal}_{k})" for terminal, k in layout.lines()), *probes]
+    )
     yield f".options method=gear trtol={TRTOL} minbreak={LEAST_BREAK * shortest:.3g}\n"
     yield f".tran {min(shortest, longest):.6g} {number(end)} 0 {longest:.6g}\n\n.control\n"
     yield from run_commands(coasting, end, CHECK)

@@ -91,14 +91,12 @@ class NgspiceEngine:
         """The integral of V·I over all sources, from the rise to the end of the flat top."""
         if not phase.lines:
             return 0.0
-        span = slice(rise, end + 1)
+        # The meter's first step is of first order, too coarse for an edge on which the voltage rises too.
+        span = slice(rise, top + 1)
         time = plot["time"][span]
         current = np.zeros(len(time))
         for terminal, voltages in phase.lines.items():
             for k in np.flatnonzero(np.nan_to_num(voltages)):
                 current -= voltages[k] * plot[f"i(v{terminal}_{k})".lower()][span]
-        power = current * np.minimum((time - time[0]) / phase.edge, 1)
-        mean = (power[1:] + power[:-1]) / 2
-        # A capacitor's current jumps at the top corner, so the step after it counts its end alone.
-        mean[top - rise] = power[top - rise + 1]
-        return float(mean @ np.diff(time))
+        rising = np.trapezoid(current * (time - time[0]) / phase.edge, time)
+        return float(rising + plot["v(energy)"][end] - plot["v(energy)"][top])

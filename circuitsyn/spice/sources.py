@@ -10,6 +10,7 @@ from circuitsyn.spice.printer import number
 from circuitsyn.wiring import FLOATING_RESISTANCE, Phase, Wiring
 
 FIRST_OHMS = 1.0  # from which the switch of a line without any resistance opens
+METER = 1e-18  # farads: too few for the error control to heed
 POINTS_IN_A_LINE = 3
 WORTH_SHARING = 16  # pulses, from which lines with the same course have one source for it
 
@@ -80,3 +81,18 @@ def gain_sources(wiring: Wiring, gains: Gains, times: Array) -> Iterator[str]:
         changes = np.flatnonzero(np.diff(gain)) + 1
         points = (p for n in changes for p in zip(times[n, :2], gain[n - 1 : n + 1], strict=True))
         yield source(f"gain_{i}_{j}", points, gain[0])
+
+
+def energy_meter(layout: Layout, phases: Sequence[Phase]) -> Iterator[str]:
+    """Integrated by ngspice itself, so that it holds just the charge that the capacitors took."""
+    yield "* V(energy) is the joules that the sources have delivered\n"
+    yield f"Cenergy energy 0 {METER:g}\nBenergy 0 energy I=(time > 0) ? 0 : -V(energy)\n"
+    distinct = {id(phase.lines): phase.lines for phase in phases}.values()
+    driven = {
+        (t, int(k))
+        for lines in distinct
+        for t, volts in lines.items()
+        for k in np.flatnonzero(np.nan_to_num(volts))
+    }
+    for name in (f"{terminal}_{k}" for terminal, k in layout.lines() if (terminal, k) in driven):
+        yield f"Benergy_{name} energy 0 I={METER:g}*V({name})*I(V{name})\n"
