@@ -143,7 +143,7 @@ def schedule_deck(
     )
     yield f".options method=gear trtol={TRTOL} minbreak={LEAST_BREAK * shortest:.3g}\n"
     yield f".tran {min(shortest, longest):.6g} {number(end)} 0 {longest:.6g}\n\n.control\n"
-    yield from run_commands(coasting, end, CHECK)
+    yield from run_commands(coasting, end, shortest, CHECK)
     yield _ending(raw)
     if not raw:
         outputs = output_currents(wiring)

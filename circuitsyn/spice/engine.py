@@ -62,10 +62,8 @@ class NgspiceEngine:
         time = plot["time"]
         at = np.rint(np.interp(times, time, np.arange(len(time)))).astype(int)
         for phase, missed in zip(phases, np.abs(time[at] - times), strict=True):
-            if (
-                np.nan_to_num(np.concatenate([[0], *phase.lines.values()])).any()
-                and missed[1:5].max() > phase.edge / 20
-            ):
+            driven = np.nan_to_num(np.concatenate([[0], *phase.lines.values()])).any()
+            if missed[-1] > 1e-4 * phase.rest or (driven and missed[1:5].max() > phase.edge / 20):
                 raise TimeStepError(
                     f"ngspice stepped over an edge of {phase.label}. Change its width a little."
                 )

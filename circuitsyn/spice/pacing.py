@@ -16,6 +16,7 @@ from circuitsyn.wiring import Phase
 
 TRTOL, NO_CONTROL = 7, 1e40
 SMALL_CHANGE = 2e-4  # of a state: from here on, the error of a step is held relative to the change
+SMALL_ENERGY = 1e-14  # joules, likewise
 TURNS = 1.5  # radians in a step of the schedule, which take about 30 time steps
 # Beside a capacitor whose current is under abstol, the error control takes no step over √trtol seconds. So
 # it is off once a level has lasted this long, and the corners of a source pace the rest.
@@ -31,6 +32,8 @@ def watchers(layout: Layout, shortest: float) -> Iterator[str]:
     wiring, device, speed = layout.wiring, layout.wiring.device, f"{1e3 / shortest:.3g}"
     yield "\n* Watchers, which only steer the time step\n"
     yield watcher("watch", f"2 + sin({TURNS}*V(step))")
+    # A current may hang on a state far more steeply than the state's own watcher heeds.
+    yield watcher("watch_energy", f"1 + V(energy)/{SMALL_ENERGY:g}")
     probes = device.equations().circuit.probes
     for serial, state in enumerate(state for state in device.tracked_states() if state.name in probes):
         start, node = wiring.state[state.name], f"watch{serial}"
@@ -38,7 +41,8 @@ def watchers(layout: Layout, shortest: float) -> Iterator[str]:
         yield watcher(node, "1")
         template = _template(probes[state.name])
         for i, j in np.ndindex(wiring.shape):
-            change = f"({template.format(**_cell_values(layout, i, j))} - {number(start[i, j])})/{small:.3g}"
+            now, first = template.format(**_cell_values(layout, i, j)), number(float(start[i, j]))
+            change = f"({now} - {first})/{small:.3g}"
             yield fold(f"B{node}_{i}_{j} 0 {node} I={speed}*({change})*({change})") + "\n"
 
 
@@ -76,14 +80,19 @@ def clock(times: Array, coasting: Sequence[tuple[float, float, float]]) -> Itera
     return zip(corners.tolist(), np.interp(corners, ends, np.arange(len(ends))).tolist(), strict=True)
 
 
-def run_commands(coasting: Sequence[tuple[float, float, float]], end: float, check: str) -> Iterator[str]:
-    """An option takes effect in a paused run only if that was started by `run`."""
+def run_commands(
+    coasting: Sequence[tuple[float, float, float]], end: float, shortest: float, check: str
+) -> Iterator[str]:
+    """An option takes effect in a paused run only if that was started by `run`.
+
+    A stop is a corner too, and must keep clear of a source's, or that source would lose all later ones.
+    """
     switches = [
         pair for _, first, last in coasting for pair in ((first, NO_CONTROL), (last, TRTOL)) if pair[0] < end
     ]
     command = "run"
     for time, trtol in switches:
-        yield f"stop when time > {number(time * (1 - 1e-14))}\n{command}\n{check}"
+        yield f"stop when time > {number(time - max(1e-14 * time, 1e-3 * shortest))}\n{command}\n{check}"
         yield f"delete all\noption trtol={trtol:g}\n"
         command = "resume"
     yield f"{command}\n{check}"

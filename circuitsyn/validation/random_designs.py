@@ -80,9 +80,8 @@ class _Draw:
     def _read(self) -> Table:
         volts = self._device.read_voltage
         step = {"step": "read", "width": self._device.read_width * self._between(0.1, 10)}
-        step["voltages"] = self._even(
-            *sorted([-volts if self._chance(0.4) else 0.5 * volts, volts]), self.rows
-        )
+        low, high = sorted([-volts if self._chance(0.4) else 0.5 * volts, volts])
+        step["voltages"] = self._even(low, high, self.rows)
         # One line of each kind stays driven, or there would be nothing to read.
         for key, count in (("floating_rows", self.rows), ("floating_columns", self.columns)):
             if count > 1 and self._chance(0.15):

@@ -112,8 +112,8 @@ class _Module:
         for state in device.states:
             low = f"[{real(state.minimum)}" if state.minimum > -sympy.oo else "(-inf"
             meaning = f"at the start: {state.meaning}"
-            value = self.initial[state.starts_as] if state.starts_as else start[state.name]
-            yield from _parameter(self.initial[state.name], value, state.unit, meaning, f"{low}:inf)")
+            first = self.initial[state.starts_as] if state.starts_as else start[state.name]
+            yield from _parameter(self.initial[state.name], first, state.unit, meaning, f"{low}:inf)")
         yield ""
         for state in device.states:
             attributes = f"(* desc={string(state.meaning)}, units={string(state.unit)} *)"

@@ -41,6 +41,7 @@ DESIGNS = {
         9.99e-5,
         [cs.Heat(0.9, 1.0), cs.Wait(5e3), cs.Heat(0.5, 1.0), cs.Pulse("set")],
     ),
+    "waits that grow": (cs.FNSynapse(), 1e-6, [cs.Wait(126.0 * 3.3**k) for k in range(8)]),
     "saturating": (cs.VTEAM(), 3e-5, [cs.Pulse("set", amplitude=1.07, width=7.5e-5, repeat=2)]),
 }
 
@@ -132,7 +133,8 @@ def test_lines_that_share_a_source_play_the_same():
 
 def test_ctrl_c_stops_the_compiled_stepper():
     program = """
-import _thread, threading, numpy as np, circuitsyn as cs
+import _thread, signal, threading, numpy as np, circuitsyn as cs
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits "ignore"
 def run(side, pulses):
     lines = {"wire_resistance": 10.0, "line_capacitance": 1e-12}
     array = cs.Crossbar(cs.Memristor(), np.full((side, side), 2e-5), **lines)

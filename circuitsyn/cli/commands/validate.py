@@ -41,9 +41,10 @@ def command(
     from circuitsyn.validation.plots import case_table, save_overlays
     from circuitsyn.validation.random_suite import validate_random, worst_cases
 
+    misses: dict[Path, str] = {}
     with results_folder(out, "validate", ["*.png"]), progress_bar("circuits") as progress:
         if count is None:
-            comparisons, misses = validate(designs or (), device or (), progress), {}
+            comparisons = validate(designs or (), device or (), progress)
         else:
             comparisons, misses = validate_random(count, seed or 0, device or (), out, progress)
         save_overlays([comparison for comparison in comparisons if comparison.overlays], out)
