@@ -15,7 +15,7 @@ from circuitsyn.spice.printer import SpicePrinter, fold, number
 from circuitsyn.wiring import Phase
 
 TRTOL, NO_CONTROL = 7, 1e40
-SMALL_CHANGE = 2e-4  # of a state: from here on, the error of a step is held relative to the change
+SMALL_CHANGE = 1e-5  # of a state: from here on, the error of a step is held relative to the change
 SMALL_ENERGY = 1e-14  # joules, likewise
 TURNS = 1.5  # radians in a step of the schedule, which take about 30 time steps
 # Beside a capacitor whose current is under abstol, the error control takes no step over √trtol seconds. So

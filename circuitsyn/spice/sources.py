@@ -9,7 +9,7 @@ from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.printer import number
 from circuitsyn.wiring import FLOATING_RESISTANCE, Phase, Wiring
 
-FIRST_OHMS = 1.0  # from which the switch of a line without any resistance opens
+FIRST_OHMS = 1e-6  # from which the switch of a line without any resistance opens
 METER = 1e-18  # farads: too few for the error control to heed
 POINTS_IN_A_LINE = 3
 WORTH_SHARING = 16  # pulses, from which lines with the same course have one source for it
@@ -61,8 +61,8 @@ def line_sources(layout: Layout, phases: Sequence[Phase], times: Array) -> Itera
             ohms = f"{number(on)}*pow({FLOATING_RESISTANCE / on:.10g}, V({name}_off))"
             if head:
                 yield f"B{name} {name} {node} I=V({name},{node})/({ohms})\n"
-            else:  # closed, it is a source of 0 V: a small resistor's rounding would drown a tunnel current
-                yield f"B{name} {name} {node} V=-I(V{name})*({ohms} - {number(on)})\n"
+            else:  # as a voltage, since a small resistor's rounding would drown a tunnel current
+                yield f"B{name} {name} {node} V=-I(V{name})*{ohms}\n"
 
 
 def gains_of(wiring: Wiring, phases: Sequence[Phase]) -> Gains:

@@ -53,6 +53,16 @@ def test_designs_that_are_hard_on_time_steps(name):
     assert [case for case in found.cases if not case.passed] == []
 
 
+def test_a_charged_line_without_resistance_is_caught_again():
+    array = cs.Crossbar(cs.ThermalReRAM.preset("pande-eprop"), np.full((2, 2), 2e-5), line_capacitance=3e-14)
+    schedule = [
+        cs.Heat(0.8, 0.5),
+        cs.Pulse("reset", 0, width=7.5e-10, scheme="floating", repeat=2),
+        cs.Read(),
+    ]
+    assert [case for case in compare("x", array, schedule).cases if not case.passed] == []
+
+
 @pytest.mark.parametrize("engine", ["fast", "ngspice"])
 def test_a_cell_cools_as_an_exponential(engine):
     rise = cs.Crossbar(HEATED, [[7.5e-5]]).run(DESIGNS["cooling"][2], engine).states["rise"].ravel()
