@@ -1,11 +1,26 @@
-"""A pool of threads that is given up at once on an error or on Ctrl-C."""
+"""Work on all cores, in threads that are given up at once on an error or on Ctrl-C."""
 
+import math
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import TypeVar
 
+Outcome = TypeVar("Outcome")
+PARTS_FOR_A_CORE = 8  # so that all cores end together
 _worker = threading.local()
+
+
+def usable_cores() -> int:
+    """Those that the process may use, or fewer if OMP_NUM_THREADS says so. A pool's thread has one."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    if limit == "1" or hasattr(_worker, "abandoned"):
+        return 1
+    from loky import cpu_count
+
+    return min(cpu_count(), int(limit)) if limit.isdecimal() and int(limit) else cpu_count()
 
 
 def is_abandoned() -> bool:
@@ -26,3 +41,13 @@ def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
         raise
     finally:
         pool.shutdown(wait, cancel_futures=True)
+
+
+def in_parts(work: Callable[[slice], Outcome], count: int, worth_a_thread: float) -> list[Outcome]:
+    """What `work` gives for slices that cover `count` items, of which so many are `worth_a_thread`."""
+    parts = min(count, int(count / worth_a_thread))
+    if parts < 2 or (cores := min(usable_cores(), parts)) == 1:
+        return [work(slice(0, count))]
+    length = math.ceil(count / min(parts, PARTS_FOR_A_CORE * cores))
+    with thread_pool(cores) as pool:
+        return list(pool.map(work, (slice(first, first + length) for first in range(0, count, length))))

@@ -53,7 +53,9 @@ class _Printer(NumPyPrinter):
         if expr.exp.is_Integer and abs(expr.exp) <= 4:
             product = "*".join([f"({self._print(expr.base)})"] * abs(int(expr.exp)))
             return f"({product})" if expr.exp > 0 else f"(1.0/({product}))"
-        return super()._print_Pow(expr, rational)
+        if abs(expr.exp) == sympy.S.Half:
+            return super()._print_Pow(expr, rational)
+        return f"numpy.power({self._print(expr.base)}, 1.0*({self._print(expr.exp)}))"
 
     def _print_Float(self, expr: Expr) -> str:
         return repr(float(expr))

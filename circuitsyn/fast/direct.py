@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import SimulationError
 from circuitsyn.fast import newton
-from circuitsyn.fast.system import System
+from circuitsyn.fast.system import STEP, System
 
 MAX_NODES = 2_200_000
 LEAST_HEAD = 1e-9
@@ -33,9 +33,10 @@ def _lines(s: System, t: int) -> tuple[sparse.sparray, sparse.sparray, Array]:
 
 def solve_directly(s: System, lines: Array, tolerance: float, out: Array) -> None:
     scale = newton.connect(s, lines)
-    newton.set_to_sources(s, 1.0, np.zeros(len(s.v), bool))
+    newton.set_to_sources(s, 1.0, False)
+    newton.find_free(s, False)
     terminals, cells = s.v.shape
-    free = np.flatnonzero(newton.free_terminals(s, False))
+    free = np.flatnonzero(s.free)
     failure = "the read did not converge. Lower the voltages or the wire resistance, or split the array."
     if not 0 < len(free) * cells <= MAX_NODES:
         raise SimulationError(failure)
@@ -57,8 +58,7 @@ def solve_directly(s: System, lines: Array, tolerance: float, out: Array) -> Non
             step = splu((wires + spread.T @ jacobian @ spread).tocsc(), "MMD_AT_PLUS_A").solve(imbalance)
         except RuntimeError:
             break
-        s.step[:] = 0.0
-        s.step[free] = (spread @ step).reshape(len(free), cells)
+        s.work[STEP, free] = (spread @ step).reshape(len(free), cells)
         if newton.take_step(s, count == 0, scale, tolerance):
             newton.collect_outputs(s, out)
             return

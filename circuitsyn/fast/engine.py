@@ -1,6 +1,7 @@
 """The fast engine: steady reads and schedules of cells on their wires."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
 
 import numpy as np
@@ -8,23 +9,20 @@ import numpy as np
 from circuitsyn.devices.laws import NEIGHBOURS, Array
 from circuitsyn.errors import SimulationError
 from circuitsyn.fast import ohmic
+from circuitsyn.fast.charging import PROMPT, Modes, line_delay, modes_of
 from circuitsyn.fast.interrupts import interruptibly
+from circuitsyn.fast.layout import floats_needed, lay_out
+from circuitsyn.fast.memory import borrowed
 from circuitsyn.fast.newton import solve_slopes, solve_steady
-from circuitsyn.fast.stepping import (
-    FLOATING_LINES,
-    FOLLOWING,
-    SLOW_LINES,
-    Stepper,
-    receive_crosstalk,
-    run_phases,
-    stepper_for,
-)
-from circuitsyn.fast.system import System, lay_out
-from circuitsyn.wiring import EDGES_PER_WIDTH, Lines, Phase, Trace, Wiring
+from circuitsyn.fast.passes import helped
+from circuitsyn.fast.phases import TIMING, run_phases
+from circuitsyn.fast.stepping import Stepper, on_wires, receive_crosstalk, stepper_for
+from circuitsyn.fast.system import System
+from circuitsyn.threads import in_parts
+from circuitsyn.wiring import Lines, Phase, Trace, Wiring
 
-# Lines that settle within this share of an edge change a pulse's energy by under 0.5 %.
-PROMPT = 1 / 250
-QUICK_CELLS = 20_000  # whose read is over before anyone could press Ctrl-C twice
+QUICK_CELLS = 100_000  # whose read is over before anyone could press Ctrl-C twice
+CELLS_WORTH_A_THREAD = 50_000  # in a batch of reads
 PROBE = 1e-3  # volts on either side of the bias, where a slope must come from two reads
 
 
@@ -32,6 +30,7 @@ class FastEngine:
     def __init__(self, wiring: Wiring, tolerance: float) -> None:
         self._wiring, self._tolerance = wiring, tolerance
         self._equations = wiring.device.equations()
+        self._last_width = np.full(1, np.inf)
 
     def check_size(self, steps: int) -> None:
         """The fast engine has no limit of its own on steps."""
@@ -43,16 +42,25 @@ class FastEngine:
             currents = self._read_linear(inputs)
             if currents is not None:
                 return currents
-        system = self._steady_system()
-        return np.array(
-            [self._settle(system, {name: v[n] for name, v in lines.items()}) for n in range(len(inputs))]
-        )
+        currents = np.empty((len(inputs), self._wiring.shape[1]))
+
+        def read_some(some: slice) -> None:
+            with self._steady_system() as system:
+                for n in range(len(inputs))[some]:
+                    currents[n] = self._settle(system, {name: v[n] for name, v in lines.items()})
+
+        rows, cols = self._wiring.shape
+        if rows * cols > 4 * QUICK_CELLS:  # a system for each thread would take too much memory
+            read_some(slice(None))
+        else:
+            in_parts(read_some, len(inputs), max(CELLS_WORTH_A_THREAD / (rows * cols), 1))
+        return currents
 
     def voltages(self, lines: Lines) -> dict[str, Array]:
         """The steady voltage on each terminal of each cell."""
-        system = self._steady_system()
-        self._settle(system, lines)
-        planes = system.v.reshape(-1, *self._wiring.shape)
+        with self._steady_system() as system:
+            self._settle(system, lines)
+            planes = system.v.reshape(-1, *self._wiring.shape).copy()
         return dict(zip(self._equations.terminals, planes, strict=True))
 
     def slopes(self) -> Array:
@@ -61,13 +69,14 @@ class FastEngine:
         rows, found = np.eye(wiring.shape[0]), np.empty(wiring.shape)
         bias = 0.0 if self._equations.reads_linearly else wiring.device.read_voltage
         if wiring.head(first) and not self._equations.reads_as_resistor:
-            system = self._steady_system()
-            self._settle(system, {first: np.full(len(rows), bias)})
-            moved = np.arange(len(system.v)) == 0
-            for _ in moved:
-                moved[system.pairs[moved[system.pairs[:, 1]], 0]] = True
-            if solve_slopes(system, moved, self._tolerance, found) and np.isfinite(found).all():
-                return found
+            with self._steady_system() as system:
+                self._settle(system, {first: np.full(len(rows), bias)})
+                system.free[:] = np.arange(len(system.v)) == 0
+                for _ in system.free:
+                    system.free[system.pairs[system.free[system.pairs[:, 1]], 0]] = True
+                with helped(system):
+                    if solve_slopes(system, self._tolerance, found) and np.isfinite(found).all():
+                        return found
         if not bias:
             return self.read({first: rows})
         high, low = (self.read({first: bias + sign * PROBE * rows}) for sign in (1, -1))
@@ -85,23 +94,18 @@ class FastEngine:
         wiring, (system, stepper) = self._wiring, self._in_time
         names = [state.name for state in wiring.device.states]
         lines = np.array([self._table(phase.lines) for phase in phases])
-        timing = np.array([(phase.width, phase.rest, FOLLOWING, 0) for phase in phases], dtype=float)
-        if len(system.capacitance):
-            timing[np.isnan(lines).any(axis=(1, 2)), 2] = FLOATING_LINES
-            # A wait may find the lines still charged, unless it is far longer than their delay.
-            edges = np.array([phase.edge or phase.rest / EDGES_PER_WIDTH for phase in phases])
-            timing[self._line_delay(system) > PROMPT * edges, 2] = SLOW_LINES
-        if wiring.device.time_constants() or timing[:, 2].any():
-            # Only what fades at rest can tell that a pulse starts to rise one edge into its step.
-            timing[:, 3] = timing[:, 0] / EDGES_PER_WIDTH * np.where(timing[:, 2] == FOLLOWING, 1.5, 1)
+        timing = self._timing(phases, lines)
         system.given[0] = usual = np.ones(system.x.shape[1]) if wiring.gain is None else wiring.gain.ravel()
         gains = np.empty((0, len(usual)))
         if any(phase.gain is not None for phase in phases):
             gains = np.array([usual if phase.gain is None else phase.gain.ravel() for phase in phases])
         states, energy = np.empty((len(phases), *system.x.shape)), np.empty(len(phases))
         currents = np.empty((len(phases), system.cols))
-        work = partial(run_phases, system, stepper, lines, timing, gains, states, currents, energy)
-        done = interruptibly(work, stepper.stop)
+        timed = lines, timing, self._delay, self._last_width, gains
+        with helped(system):
+            done = interruptibly(
+                partial(run_phases, system, stepper, *timed, states, currents, energy), stepper.stop
+            )
         if done < len(phases):
             raise SimulationError(
                 f"the fast engine did not converge in {phases[done].label}. "
@@ -113,25 +117,33 @@ class FastEngine:
     @cached_property
     def _in_time(self) -> tuple[System, Stepper]:
         system = lay_out(self._wiring, in_time=True)
-        return system, stepper_for(self._wiring, system)
+        return system, on_wires(system, stepper_for(self._wiring, system))
 
-    def _line_delay(self, system: System) -> float:
-        """The Elmore delay at the far end of the slowest line."""
-        delays = []
-        for t, terminal in enumerate(self._equations.terminals):
-            touching = (system.capacitor_ends[:, :2] == t).any(axis=1)
-            each = system.capacitance[touching].sum(axis=0).max()
-            cells = system.cols if self._wiring.is_row(terminal) else system.rows
-            delays.append(each * cells * (system.driven_head[t] + system.segment[t] * (cells - 1) / 2))
-        return max(delays)
+    @cached_property
+    def _delay(self) -> float:
+        return line_delay(self._in_time[0])
+
+    def _timing(self, phases: Sequence[Phase], lines: Array) -> np.ndarray:
+        system, timing = self._in_time[0], np.zeros(len(phases), TIMING)
+        timing["width"], timing["rest"], edges = np.array([(p.width, p.rest, p.edge) for p in phases]).T
+        timing["floats"] = floats = np.isnan(lines).any(axis=(1, 2)) & (len(system.capacitance) > 0)
+        # Only what fades at rest can tell that a pulse starts to rise one edge into its step.
+        fades = bool(self._wiring.device.time_constants())
+        timing["lead"] = np.where(floats, 1.0, 1.5 * fades) * edges
+        known: dict[tuple[int, float], Modes] = {}
+        for k in np.flatnonzero(~floats & (edges > 0) & (self._delay > PROMPT * edges)):
+            if (key := (id(phases[k].lines), edges[k])) not in known:
+                known[key] = modes_of(system, lines[k], self._delay / edges[k])
+            timing["lost"][k] = known[key].lost_share(edges[k])
+        return timing
 
     @cached_property
     def _crosstalk(self) -> Array | float:
         device = self._wiring.device
         if device.shared_state is None:
             return 0.0
-        received = np.empty(self._wiring.shape)
-        receive_crosstalk(np.array(self._wiring.state[device.shared_state]), *device.crosstalk(), received)
+        received, own = np.empty(self._wiring.shape), self._wiring.state[device.shared_state].flatten()
+        receive_crosstalk(own, received.shape[1], *map(float, device.crosstalk()), received.ravel())
         return received
 
     @cached_property
@@ -154,16 +166,18 @@ class FastEngine:
             return inputs @ self._slopes
         if len(inputs) > inputs.shape[1]:
             return inputs @ self._transfer
-        if not self._equations.reads_as_resistor or self._slopes.min() < 0:
+        if not self._equations.reads_as_resistor:
             return None
         g = np.require(self._slopes, requirements=["C", "W"])
         solve = partial(ohmic.column_currents, g, np.array(inputs, order="C"), resistances, self._tolerance)
-        return interruptibly(solve) if g.size * len(inputs) > 100 * QUICK_CELLS else solve()
+        return interruptibly(solve) if g.size * len(inputs) > 20 * QUICK_CELLS else solve()
 
-    def _steady_system(self) -> System:
-        system = lay_out(self._wiring, in_time=False)
-        system.given[1] = np.ravel(self._crosstalk)
-        return system
+    @contextmanager
+    def _steady_system(self) -> Iterator[System]:
+        with borrowed(floats_needed(self._wiring)) as floats:
+            system = lay_out(self._wiring, False, floats)
+            system.given[1] = np.ravel(self._crosstalk)
+            yield system
 
     def _table(self, lines: Lines) -> Array:
         table = np.zeros((len(self._equations.terminals), max(self._wiring.shape)))
@@ -174,7 +188,9 @@ class FastEngine:
     def _settle(self, system: System, lines: Lines) -> Array:
         table, currents = self._table(lines), np.empty(system.cols)
         solve = partial(solve_steady, system, table, self._tolerance, currents)
-        if not (interruptibly(solve) if system.x.shape[1] > QUICK_CELLS else solve()):
+        with helped(system):
+            settled = interruptibly(solve) if system.x.shape[1] > QUICK_CELLS else solve()
+        if not settled:
             from circuitsyn.fast.direct import solve_directly
 
             interruptibly(partial(solve_directly, system, table, self._tolerance, currents))

@@ -3,59 +3,30 @@
 Calling by address lets the solvers be compiled once, and cached on disk, for every device.
 """
 
-from collections.abc import Callable, Sequence
+import hashlib
+import re
+from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import cfunc, njit, types
-from numba.extending import intrinsic
+from numba import cfunc, types
 
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr
+from circuitsyn.fast import elementary
+from circuitsyn.fast.intrinsics import on_the_stack
 
-
-def cached_on_disk(**options: Any) -> Any:
-    """Numba's `njit`, cached where there is a place for that. Without one, each process compiles anew."""
-
-    def compile_later(function: Callable[..., Any]) -> Any:
-        try:
-            return njit(cache=True, **options)(function)
-        except RuntimeError:
-            return njit(**options)(function)
-
-    return compile_later
-
-
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-compiled: Any = cached_on_disk(**_OPTIONS)
-# For the parts of a time step. On a lone cell, passing their arrays would cost more than their work.
-inlined: Any = njit(forceinline=True, **_OPTIONS)
-
-
-def _call(context: Any, address: Any, count: Any, v: Any, x: Any, given: Any, shared: Any, out: Any) -> Any:
-    """Run the kernel at `address` over `count` cells, on five contiguous arrays."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pairs = zip(signature.args[2:], arguments[2:], strict=True)
-        values = [arguments[1], *(context.make_array(kind)(context, builder, a).data for kind, a in pairs)]
-        function = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), values)
-
-    return types.void(types.int64, types.int64, v, x, given, shared, out), generate
-
-
-call: Any = intrinsic(_call)
-
-
-@njit
-def _where(condition: bool, chosen: float, otherwise: float) -> float:
-    return chosen if condition else otherwise
+BLOCK = 64  # cells
+SIGNATURE = types.void(*[types.int64] * 3, *[types.CPointer(types.float64)] * 5)
+ELEMENTARY = re.compile(rf"numpy\.({'|'.join(elementary.FUNCTIONS)})\(")
 
 
 class Kernels:
-    """The kernels of one device class, for a set of parameters that differ from cell to cell."""
+    """The kernels of one device class, for a set of parameters that differ from cell to cell.
+
+    Each takes the cells from `first` to `last`, in planes of `count` cells: v, x, given, shared and out.
+    """
 
     def __init__(self, kind: type[Device], varied: tuple[str, ...]) -> None:
         self._equations = equations = kind.equations()
@@ -92,18 +63,39 @@ class Kernels:
             for array, symbols in self._planes.items()
             for k, symbol in enumerate(symbols)
         }
-        source = [
-            "def kernel(count, v, x, given, shared, out):",
-            *(f"    {s} = shared[{k}]" for k, s in enumerate(self._shared) if s in used and s not in loads),
-            "    for n in range(count):",
+        # Results go through the stack: a loop that wrote into `out` might overwrite what it reads, for all
+        # that the compiler knows, and would stay scalar.
+        body = [
+            *(f"{s} = shared[{k}]" for k, s in enumerate(self._shared) if s in used and s not in loads),
+            "block = new_block()",
+            f"for start in range(first, last, {BLOCK}):",
+            f"    length = min(last - start, {BLOCK})",
+            "    for m in range(length):",
+            "        n = start + m",
             *(f"        {symbol} = {load}" for symbol, load in loads.items() if symbol in used),
             *(f"        {line}" for line in lines),
-            *(f"        out[{k} * count + n] = {result}" for k, result in enumerate(results)),
+            *(f"        block[{k * BLOCK} + m] = {result}" for k, result in enumerate(results)),
+            f"    for k in range({len(results)}):",
+            "        for m in range(length):",
+            f"            out[k * count + start + m] = block[k * {BLOCK} + m]",
         ]
-        scope: dict[str, Any] = {"numpy": np, "where": _where}
-        exec("\n".join(source), scope)
-        signature = types.void(types.int64, *[types.CPointer(types.float64)] * 5)
-        return cfunc(signature, error_model="numpy", fastmath={"contract"})(scope["kernel"])
+        return _kernel(ELEMENTARY.sub(r"\1(", "\n    ".join(body)), len(results))
+
+
+def _kernel(body: str, outputs: int) -> Any:
+    """Numba caches a function by its name and file. So a kernel is named for its text, and counts as a part
+    of the file whose functions it takes in.
+    """
+    name = f"kernel_{hashlib.sha256(body.encode()).hexdigest()[:24]}"
+    scope = {"__name__": elementary.__name__, "numpy": np, "new_block": on_the_stack(outputs * BLOCK)}
+    scope |= elementary.FUNCTIONS
+    source = f"def {name}(first, last, count, v, x, given, shared, out):\n    {body}"
+    exec(compile(source, elementary.__file__, "exec"), scope)
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+    try:
+        return cfunc(SIGNATURE, cache=True, **options)(scope[name])
+    except RuntimeError:
+        return cfunc(SIGNATURE, **options)(scope[name])
 
 
 kernels_of = cache(Kernels)

@@ -1,154 +1,157 @@
-"""One Newton step for the whole array: exact solves along each line, accelerated by BiCGSTAB.
+"""Exact solves along lines.
 
-A line is a ladder of series segments and shunt cells, folded up from its far end. That form holds
-for wires of 0 ohm and for floating lines alike.
+A line is a ladder of series segments and shunt cells, folded up from its far end: each node gets the share
+of the voltage upstream that reaches it. That form holds for wires of 0 ohm and for floating lines alike.
+A solve turns the currents injected into the nodes, `y`, into their voltages.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circuitsyn.devices.laws import Array
-from circuitsyn.fast.kernels import compiled
-from circuitsyn.fast.system import System
+from circuitsyn.fast.compiling import part, small_part
+from circuitsyn.fast.system import ABREAST
 
-Flags = NDArray[np.bool_]
-
-
-@compiled
-def _fold(s: System, t: int) -> None:
-    """For each node, the share of the voltage upstream that reaches it."""
-    rows, cols, r = s.rows, s.cols, s.segment[t]
-    shunt = s.flow[len(s.v) + t].reshape(rows, cols)
-    share, head = s.ladder[t].reshape(rows, cols), s.head[t]
-    if t < s.row_terminals:
-        beyond = np.zeros(rows)
-        for first in range(0, rows, 8):  # eight rows abreast hide the latency of the division
-            for j in range(cols - 1, -1, -1):
-                for i in range(first, min(first + 8, rows)):
-                    load = shunt[i, j] + beyond[i]
-                    share[i, j] = 1.0 / (1.0 + (r if j else head[i]) * load)
-                    beyond[i] = load * share[i, j]
-    else:
-        beyond = np.zeros(cols)
-        for i in range(rows):
-            for j in range(cols):
-                load = shunt[i, j] + beyond[j]
-                share[i, j] = 1.0 / (1.0 + (r if i < rows - 1 else head[j]) * load)
-                beyond[j] = load * share[i, j]
+Indices = NDArray[np.int64]
+Four = tuple[float, float, float, float]
 
 
-@compiled
-def _solve_lines(s: System, t: int, level: float, plane: Array) -> None:
-    """Turn the currents injected into each node into node voltages, the sources at `level` of theirs."""
-    rows, cols, r = s.rows, s.cols, s.segment[t]
-    share, y = s.ladder[t].reshape(rows, cols), plane.reshape(rows, cols)
-    head, drive = s.head[t], s.drive[t]
-    if t < s.row_terminals:
-        for i in range(rows):
-            carried = 0.0
-            for j in range(cols - 1, -1, -1):
-                carried = share[i, j] * y[i, j] + share[i, j] * carried
-                y[i, j] = carried
-            voltage = share[i, 0] * level * drive[i] + head[i] * carried
-            y[i, 0] = voltage
-            for j in range(1, cols):
-                voltage = share[i, j] * voltage + r * y[i, j]
-                y[i, j] = voltage
-    else:
-        running = np.zeros(cols)
-        for i in range(rows):
-            for j in range(cols):
-                running[j] = share[i, j] * (y[i, j] + running[j])
-                y[i, j] = running[j]
+@small_part
+def _four(values: Array, i: int) -> Four:
+    """Past the last row it is taken again, here and in `_starts`, which only repeats its work."""
+    last = len(values) - 1
+    return values[i], values[min(i + 1, last)], values[min(i + 2, last)], values[min(i + 3, last)]
+
+
+@small_part
+def _starts(i: int, rows: int, cols: int) -> tuple[int, int, int, int]:
+    return i * cols, min(i + 1, rows - 1) * cols, min(i + 2, rows - 1) * cols, min(i + 3, rows - 1) * cols
+
+
+@small_part
+def _get(plane: Array, starts: tuple[int, int, int, int], j: int) -> Four:
+    a, b, c, d = starts
+    return plane[np.uint64(a + j)], plane[np.uint64(b + j)], plane[np.uint64(c + j)], plane[np.uint64(d + j)]
+
+
+@small_part
+def _put(plane: Array, starts: tuple[int, int, int, int], j: int, values: Four) -> None:
+    a, b, c, d = starts
+    plane[np.uint64(a + j)], plane[np.uint64(b + j)], plane[np.uint64(c + j)], plane[np.uint64(d + j)] = (
+        values
+    )
+
+
+@small_part
+def _plus(a: Four, b: Four) -> Four:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
+
+
+@small_part
+def _times(a: Four, b: Four) -> Four:
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]
+
+
+@part
+def fold_rows(shunt: Array, share: Array, head: Array, r: float) -> None:
+    rows = len(head)
+    cols = len(share) // rows
+    for i in range(0, rows, ABREAST):
+        starts, beyond = _starts(i, rows, cols), (0.0, 0.0, 0.0, 0.0)
+        for j in range(cols - 1, -1, -1):
+            load = _plus(_get(shunt, starts, j), beyond)
+            a, b, c, d = _times((r, r, r, r) if j else _four(head, i), load)
+            reaching = 1 / (1 + a), 1 / (1 + b), 1 / (1 + c), 1 / (1 + d)
+            _put(share, starts, j, reaching)
+            beyond = _times(load, reaching)
+
+
+@part
+def solve_rows(share: Array, y: Array, head: Array, drive: Array, r: float, level: float) -> None:
+    rows = len(head)
+    cols = len(share) // rows
+    for i in range(0, rows, ABREAST):
+        starts, carried = _starts(i, rows, cols), (0.0, 0.0, 0.0, 0.0)
+        for j in range(cols - 1, -1, -1):
+            reaching = _get(share, starts, j)
+            carried = _plus(_times(reaching, carried), _times(reaching, _get(y, starts, j)))
+            _put(y, starts, j, carried)
+        volts, ohms = _times((level, level, level, level), _four(drive, i)), _four(head, i)
         for j in range(cols):
-            running[j] = share[rows - 1, j] * level * drive[j] + head[j] * running[j]
-            y[rows - 1, j] = running[j]
-        for i in range(rows - 2, -1, -1):
-            for j in range(cols):
-                running[j] = share[i, j] * running[j] + r * y[i, j]
-                y[i, j] = running[j]
+            volts = _plus(_times(_get(share, starts, j), volts), _times(ohms, _get(y, starts, j)))
+            _put(y, starts, j, volts)
+            ohms = r, r, r, r
 
 
-@compiled
-def _sweep(s: System, free: Flags, old: Array, new: Array, level: float, with_sources: bool) -> None:
-    """A Gauss-Seidel pass over the families of lines, on the voltage corrections."""
-    terminals, cells = s.v.shape
-    flow, v, pairs = s.flow, s.v, s.pairs
-    for t in range(terminals):
-        plane = new[t]
-        for n in range(cells):
-            plane[n] = 0.0
-        if not free[t]:
-            continue
-        if with_sources:
-            for n in range(cells):
-                plane[n] = flow[terminals + t, n] * v[t, n] - flow[t, n]
-        for k in range(terminals, len(pairs)):
-            other = pairs[k, 1]
-            if pairs[k, 0] == t and free[other] and (other < t or not with_sources):
-                moved = new[other] if other < t else old[other]
-                for n in range(cells):
-                    plane[n] -= flow[terminals + k, n] * moved[n]
-        _solve_lines(s, t, level, plane)
-        if with_sources:
-            for n in range(cells):
-                plane[n] -= v[t, n]
+@part
+def fold_columns(
+    shunt: Array, share: Array, head: Array, r: float, beyond: Array, rows: int, cols: int
+) -> None:
+    """For as many columns as `head` has, with `shunt` and `share` starting at the first of them."""
+    beyond[:] = 0.0
+    for i in range(rows):
+        own, reaching = shunt[i * cols :], share[i * cols :]
+        for j in range(len(head)):
+            load = own[j] + beyond[j]
+            reaching[j] = reached = 1.0 / (1.0 + (r if i < rows - 1 else head[j]) * load)
+            beyond[j] = load * reached
 
 
-@compiled
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for n in range(len(a)):
-        total += a[n] * b[n]
-    return total
+@part
+def solve_columns(
+    share: Array,
+    y: Array,
+    head: Array,
+    drive: Array,
+    r: float,
+    level: float,
+    running: Array,
+    rows: int,
+    cols: int,
+) -> None:
+    running[:] = 0.0
+    for i in range(rows):
+        reaching, row = share[i * cols :], y[i * cols :]
+        for j in range(len(head)):
+            row[j] = running[j] = reaching[j] * (row[j] + running[j])
+    reaching, row = share[(rows - 1) * cols :], y[(rows - 1) * cols :]
+    for j in range(len(head)):
+        row[j] = running[j] = reaching[j] * level * drive[j] + head[j] * running[j]
+    for i in range(rows - 2, -1, -1):
+        reaching, row = share[i * cols :], y[i * cols :]
+        for j in range(len(head)):
+            row[j] = running[j] = reaching[j] * running[j] + r * row[j]
 
 
-@compiled
-def _apply(s: System, free: Flags, y: Array, out: Array) -> None:
-    _sweep(s, free, y.reshape(s.v.shape), out.reshape(s.v.shape), 0.0, np.bool_(False))
-    for n in range(len(y)):
-        out[n] = y[n] - out[n]
+@small_part
+def _along(values: Array, link: int, previous: int, carried: float) -> float:
+    """The value at a linked cell. Mostly that is the one just done, which needs no trip through memory."""
+    if link < 0:
+        return 0.0
+    return carried if link == previous else values[np.uint64(link)]
 
 
-@compiled
-def newton_step(s: System, free: Flags, level: float, reduction: float, noise: float, passes: int) -> bool:
-    """Put the Newton correction in `s.step`. False if the residual does not fall by `reduction`."""
-    size = s.v.size
-    for t in range(len(free)):
-        if free[t]:
-            _fold(s, t)
-    work, step = s.work.reshape(len(s.work), size), s.step.reshape(size)
-    residual, shadow, direction, image, second = work[0], work[1], work[2], work[3], work[4]
-    # np.bool_, because Numba would compile the sweep again for each literal flag.
-    _sweep(s, free, s.work[0], s.work[0], level, np.bool_(True))
-    for n in range(size):
-        step[n] = 0.0
-        shadow[n] = direction[n] = residual[n]
-    rho = _dot(residual, residual)
-    goal = max(reduction * reduction * rho, noise * noise * size)
-    if rho <= goal:
-        return True
-    for _ in range(passes):
-        _apply(s, free, direction, image)
-        alpha = rho / _dot(shadow, image)
-        left = 0.0
-        for n in range(size):
-            step[n] += alpha * direction[n]
-            residual[n] -= alpha * image[n]
-            left += residual[n] * residual[n]
-        if left <= goal or not np.isfinite(left):
-            return left <= goal
-        _apply(s, free, residual, second)
-        omega = _dot(second, residual) / _dot(second, second)
-        left = 0.0
-        for n in range(size):
-            step[n] += omega * residual[n]
-            residual[n] -= omega * second[n]
-            left += residual[n] * residual[n]
-        if left <= goal:
-            return True
-        previous, rho = rho, _dot(shadow, residual)
-        beta = rho / previous * alpha / omega
-        for n in range(size):
-            direction[n] = residual[n] + beta * (direction[n] - omega * image[n])
-    return False
+@part
+def fold_chains(shunt: Array, share: Array, farther: Indices, ohms: Array, beyond: Array, step: int) -> None:
+    """`step` leads through the cells towards the sources: -1 on rows, and +1 on columns."""
+    n, carried = 0 if step > 0 else len(share) - 1, 0.0
+    for _ in range(len(share)):
+        at = np.uint64(n)
+        load = shunt[at] + _along(beyond, farther[at], n - step, carried)
+        share[at] = 1.0 / (1.0 + ohms[at] * load)
+        beyond[at] = carried = load * share[at]
+        n += step
+
+
+@part
+def solve_chains(share: Array, y: Array, nearer: Indices, farther: Indices, ohms: Array, step: int) -> None:
+    """With the sources at 0 V."""
+    n, carried = 0 if step > 0 else len(share) - 1, 0.0
+    for _ in range(len(share)):
+        at = np.uint64(n)
+        y[at] = carried = share[at] * (y[at] + _along(y, farther[at], n - step, carried))
+        n += step
+    for _ in range(len(share)):
+        n -= step
+        at = np.uint64(n)
+        y[at] = carried = share[at] * _along(y, nearer[at], n + step, carried) + ohms[at] * y[at]

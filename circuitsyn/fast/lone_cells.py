@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circuitsyn.devices.laws import Array
-from circuitsyn.fast.kernels import call, compiled, inlined
+from circuitsyn.fast.compiling import bare, compiled, small_part
+from circuitsyn.fast.intrinsics import call
 from circuitsyn.fast.stepping import Stepper, advance
 
 Index = NDArray[np.int64]
 
 
-@inlined
+@small_part
 def _lend(p: Stepper, states: Array, given: Array, cell: int) -> None:
     for k in range(len(p.x)):
         p.x[k, 0] = states[cell, k]
@@ -22,7 +23,7 @@ def _lend(p: Stepper, states: Array, given: Array, cell: int) -> None:
         p.given[k, 0] = given[cell, k]
 
 
-@compiled
+@bare
 def pulse_each(
     p: Stepper, states: Array, given: Array, cells: Index, gains: Array, voltages: Array, times: Array
 ) -> float:
@@ -36,7 +37,7 @@ def pulse_each(
             for t in range(len(p.v)):
                 p.v[t, 0] = voltages[phase, t]
                 level = 1.0 if voltages[phase, t] else level
-            energy += advance(None, p, times[n, phase], level, level, 0.0, 0.0)
+            energy += advance(None, p, times[n, phase], level, level, 0.0, 0.0, 0.0)
         for k in range(len(p.x)):
             states[cell, k] = p.x[k, 0]
     return energy
@@ -53,7 +54,7 @@ def read_each(
         _lend(p, states, given, cell)
         for k, level in enumerate(levels):
             p.v[0, 0] = level
-            call(p.flow_kernel, 1, p.v, p.x, p.given, p.shared, p.flow)
+            call(p.flow_kernel, 0, 1, 1, p.v, p.x, p.given, p.shared, p.flow)
             drawn[k, n] = p.flow[0, 0]
             for t in range(len(signs)):
                 output[k, n] -= signs[t] * p.flow[t, 0]

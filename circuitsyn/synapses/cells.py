@@ -14,9 +14,9 @@ from circuitsyn.devices.base import Device, Operation
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.population import Population
 from circuitsyn.errors import SimulationError
+from circuitsyn.fast.layout import lay_out
 from circuitsyn.fast.lone_cells import pulse_each, read_each
 from circuitsyn.fast.stepping import stepper_for
-from circuitsyn.fast.system import lay_out
 from circuitsyn.synapses.hardware import Hardware
 from circuitsyn.synapses.writing import COOLING, write_operations
 from circuitsyn.wiring import Wires, Wiring

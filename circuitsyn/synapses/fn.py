@@ -13,7 +13,7 @@ from circuitsyn.arrays.steps import MAX_VOLTS
 from circuitsyn.devices.fn_synapse import FNSynapse, read_port
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
-from circuitsyn.fast.kernels import compiled
+from circuitsyn.fast.compiling import compiled
 from circuitsyn.synapses.cells import stored_energy
 from circuitsyn.synapses.checking import error_against
 from circuitsyn.synapses.ideal import as_inputs, finite_change

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from circuitsyn.arrays.write_verify import Index
 from circuitsyn.devices.laws import Array
-from circuitsyn.fast.kernels import compiled, inlined
+from circuitsyn.fast.compiling import compiled, inlined
 
 # One record for each cell, so that a walk along a line meets few cache lines. A signed cell has a plus and
 # a minus column line; other cells have only the first. Drops are of the bias, in units of the input voltage.

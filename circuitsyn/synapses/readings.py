@@ -9,7 +9,7 @@ from circuitsyn.arrays.write_verify import Index
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
-from circuitsyn.fast.kernels import compiled, inlined
+from circuitsyn.fast.compiling import compiled, inlined
 from circuitsyn.synapses.cells import Cells, stored_energy
 
 INPUTS = np.array([-1.0, 0.0, 1.0])

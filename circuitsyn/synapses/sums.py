@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from circuitsyn.arrays.write_verify import Index
 from circuitsyn.devices.laws import Array
-from circuitsyn.fast.kernels import compiled
+from circuitsyn.fast.compiling import compiled
 from circuitsyn.synapses.readings import Readings
 
 # Of a read, as in `READING`, summed over some cells.

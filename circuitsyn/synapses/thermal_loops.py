@@ -3,7 +3,7 @@
 import numpy as np
 
 from circuitsyn.devices.laws import Array
-from circuitsyn.fast.kernels import cached_on_disk
+from circuitsyn.fast.compiling import cached_on_disk
 
 LONG = 256  # steps
 BLOCK, LANES = 64, 32  # steps that stay in the cache, and the rows of one unrolled vector loop

@@ -7,7 +7,7 @@ import numpy as np
 from circuitsyn.arrays.write_verify import Index
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
-from circuitsyn.fast.kernels import compiled
+from circuitsyn.fast.compiling import compiled
 from circuitsyn.synapses.ideal import NOT_FINITE
 
 Due = tuple[Index, Array]  # synapses, counted along the rows, and the change of each

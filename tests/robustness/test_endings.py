@@ -108,9 +108,9 @@ def test_an_install_with_nowhere_to_cache(tmp_path):
     program = """import numpy, circuitsyn.fast.engine, circuitsyn.learning.speech.network
 from circuitsyn.synapses import thermal_loops
 from circuitsyn.fast.stepping import receive_crosstalk
-receive_crosstalk(numpy.ones((1, 2)), 0.5, 0.0, received := numpy.zeros((1, 2)))
+receive_crosstalk(numpy.ones(2), 2, 0.5, 0.0, received := numpy.zeros(2))
 print(thermal_loops.__file__, received)"""
     done = subprocess.run(
         [sys.executable, "-c", program], cwd=tmp_path, env=env, capture_output=True, text=True
     )
-    assert done.stdout == f"{package / 'synapses' / 'thermal_loops.py'} [[0.5 0.5]]\n", done.stderr
+    assert done.stdout == f"{package / 'synapses' / 'thermal_loops.py'} [0.5 0.5]\n", done.stderr

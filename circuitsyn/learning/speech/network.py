@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuitsyn.fast.kernels import cached_on_disk
+from circuitsyn.fast.compiling import cached_on_disk
 from circuitsyn.learning.speech.corpus import UNLABELLED, Frames
 
 THRESHOLD = 0.615

@@ -1,0 +1,130 @@
+"""Pulses and rests on a whole array, with as much of the lines' own motion as each needs.
+
+Driven lines have vertical edges. They follow their sources at once if their delay is a tiny share of the
+pulse. Otherwise their capacitors are integrated until they have settled, in steps whose number grows
+smoothly with that share. Lines that float have theirs integrated throughout, with the true edges.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circuitsyn.devices.laws import Array
+from circuitsyn.fast.compiling import bare, part, small_part
+from circuitsyn.fast.newton import collect_outputs, connect, set_to_sources
+from circuitsyn.fast.stepping import Stepper, advance_on_wires, charging_work, copy_planes
+from circuitsyn.fast.system import System
+from circuitsyn.wiring import EDGES_PER_WIDTH
+
+# `lead` is at 0 V before the rise. `lost` is the share of the capacitors' energy that the rise loses in the
+# wires.
+TIMING = np.dtype([(name, float) for name in ("width", "rest", "lead", "floats", "lost")], align=True)
+# Shares of a pulse's width. A line delay under the first changes a state's change by about 0.1 % on the
+# rise, and one under the second on the fall.
+QUICK_RISE, QUICK_FALL, FIRST_STEP = 2.5e-4, 8e-4, 1.5e-3
+SETTLED, LONG_SETTLED = 10.0, 40.0  # line delays: for the energy, and for a current that is read
+DISCHARGED = 1e-9  # volts
+
+
+@part
+def stored_energy(s: System, v: Array) -> float:
+    total = 0.0
+    for k in range(len(s.capacitor_ends)):
+        a, b, c = s.capacitor_ends[k, 0], s.capacitor_ends[k, 1], s.capacitance[k]
+        high, low, share = v[a], v[max(b, 0)], 1.0 if b >= 0 else 0.0
+        for n in range(len(c)):
+            total += 0.5 * c[n] * (high[n] - share * low[n]) ** 2
+    return total
+
+
+@small_part
+def _largest_voltage(s: System) -> float:
+    largest = 0.0
+    for t in range(len(s.v)):
+        for volts in s.v[t]:
+            largest = max(largest, abs(volts))
+    return largest
+
+
+@part
+def _hold(
+    s: System, p: Stepper, length: float, level: float, scale: float, delay: float, horizon: float
+) -> float:
+    """The sources jump to `level` and stay. Give the energy, without the capacitors'."""
+    settling = energy = 0.0
+    if delay:
+        settling = delay * (6 + 2 * np.log(max(delay / (QUICK_RISE * horizon), 1.0)))
+        settling = length if length < max(LONG_SETTLED * delay, 1.1 * settling) else settling
+        energy = advance_on_wires(s, p, (settling, level, level, scale, FIRST_STEP * horizon, horizon))
+    if settling == length or not np.isfinite(energy):
+        return energy
+    if not (settling and level):
+        set_to_sources(s, level, np.bool_(False))
+    return energy + advance_on_wires(s, p, (length - settling, level, level, scale, 0.0, 0.0))
+
+
+@part
+def _rest(s: System, p: Stepper, length: float, delay: float, width: float) -> float:
+    """All sources at 0 V, after a pulse of `width`."""
+    for t in range(len(s.v)):
+        s.drive[t][:], s.head[t][:] = 0.0, s.driven_head[t]
+    slow = delay > QUICK_FALL * width or length < SETTLED * delay
+    charged = _largest_voltage(s) if slow else 0.0
+    return _hold(s, p, length, 0.0, charged, delay if charged > DISCHARGED else 0.0, min(width, 2 * length))
+
+
+@part
+def _pulse(s: System, p: Stepper, width: float, scale: float, delay: float, lost: float) -> float:
+    if delay <= QUICK_RISE * width and not (delay and _largest_voltage(s) > 1e-4 * scale):
+        return _hold(s, p, width, 1.0, scale, 0.0, width) + stored_energy(s, s.v) * (1 + lost)
+    before = charging_work(s, s.v)
+    copy_planes(s.v, p.history[0])
+    set_to_sources(s, 1.0, np.bool_(False))
+    spared = stored_energy(s, s.v) * (1 - lost)  # by the true edge, against a vertical one
+    copy_planes(p.history[0], s.v)
+    return _hold(s, p, width, 1.0, scale, delay, width) + charging_work(s, s.v) - before - spared
+
+
+@bare
+def run_phases(
+    s: System,
+    p: Stepper,
+    lines: Array,
+    timing: NDArray[np.void],
+    delay: float,
+    last_width: Array,
+    gains: Array,
+    states: Array,
+    out: Array,
+    energy: Array,
+) -> int:
+    """Give how many phases ended. `last_width` keeps the width of the last pulse from call to call."""
+    for k in range(len(lines)):
+        phase, used = timing[k], 0.0
+        width, rest = phase["width"], phase["rest"] - phase["lead"]
+        if len(gains):
+            copy_planes(gains[k : k + 1], s.given[:1])
+        spent = _rest(s, p, phase["lead"], delay, last_width[0]) if phase["lead"] else 0.0
+        scale = connect(s, lines[k])
+        out[k][:] = 0.0
+        if scale and phase["floats"]:
+            edge = width / EDGES_PER_WIDTH
+            for length, first, last in ((edge, 0.0, 1.0), (width - edge, 1.0, 1.0), (edge, 1.0, 0.0)):
+                joules = advance_on_wires(s, p, (length, first, last, scale, edge / 32, 0.0))
+                if last:
+                    used += joules
+                    collect_outputs(s, out[k])
+                spent += joules
+            rest -= edge
+        elif scale:
+            used = _pulse(s, p, width, scale, delay, phase["lost"])
+            collect_outputs(s, out[k])
+        else:
+            rest += width
+        if scale:
+            last_width[0] = width
+        spent += _rest(s, p, rest, delay, last_width[0])
+        if not np.isfinite(used + spent) or p.stop[0]:
+            return k
+        energy[k] = used
+        copy_planes(s.x, states[k])
+    return len(lines)
