@@ -41,7 +41,7 @@ def check_extent(value: Any, place: tuple[Any, ...] = ()) -> None:
             for key, item in value.items():
                 if type(key) is not str:
                     check_extent(key, place)
-                if type(item) not in _FLAT:
+                if type(item) not in _FLAT and not (type(item) is int and item.bit_length() <= MAX_BITS):
                     check_extent(item, (*place, key))
         elif not _FLAT.issuperset(map(type, value)):
             for item in value:

@@ -38,6 +38,8 @@ def _scalar(name: str, value: Any) -> Any:
 
 
 def number(name: str, value: Any, least: float = 0.0, most: float = 1e15) -> float:
+    if type(value) is float and least <= value <= most:
+        return value
     value = _scalar(name, value)
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
         raise InputError(f"{name} must be a number in SI units, not {reprlib.repr(value)}.")
@@ -47,6 +49,8 @@ def number(name: str, value: Any, least: float = 0.0, most: float = 1e15) -> flo
 
 
 def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    if type(value) is int and least <= value <= min(most, MAX_VALUES):
+        return value
     value = _scalar(name, value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"

@@ -17,6 +17,7 @@ from circuitsyn.arrays.converters import Converter, Periphery
 from circuitsyn.arrays.result import Result
 from circuitsyn.arrays.running import Draws, engine_for, gains_for_deck, play
 from circuitsyn.arrays.steps import MAX_VOLTS, Indices, Step, expand, read_lines, voltages_of
+from circuitsyn.arrays.trains import Train, play_train
 from circuitsyn.arrays.verify_reads import VerifyRead
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
@@ -104,7 +105,7 @@ class Crossbar:
         rng = self._draws.generator("cells")
         varied = cells.cell_parameters(device, shape, parameters or {}, spread, rng)
         stuck = cells.stuck_cells(shape, stuck_low, stuck_high, rng)
-        wanted = None if wanted is None else np.broadcast_to(wanted, shape)
+        wanted = wanted if wanted is None or wanted.shape == shape else np.broadcast_to(wanted, shape)
         start = cells.starting_state(
             device, wanted, cells.given_state(device, shape, state or {}), varied, stuck
         )
@@ -331,6 +332,11 @@ class Crossbar:
             disturb=record.disturb,
             array=after,
         )
+
+    def after_train(self, train: Train) -> tuple[Self, float]:
+        """The array as write-verify's pulses leave it, and their joules."""
+        wiring, draws, energy = play_train(self._wiring, self._periphery, self._draws, train)
+        return self._copy(wiring, draws=draws), energy
 
     @checked
     def netlist(self, work: ArrayLike | Sequence[Step], title: str = "") -> str:

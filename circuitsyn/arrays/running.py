@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,6 +19,22 @@ MAX_DECK_GAINS = 5_000_000
 CELL_STEPS_AT_ONCE = 200_000
 
 
+class _LazyGenerator:
+    """Seeding one takes as long as a small read, and most arrays draw nothing."""
+
+    def __init__(self, seed: list[int]) -> None:
+        self._seed = seed
+
+    @cached_property
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._generator, name)
+
+
 @dataclass(frozen=True)
 class Draws:
     """An array's randomness. A pulse's draw depends on its number alone, so that both engines get the
@@ -29,7 +46,7 @@ class Draws:
     steps_done: int = 0
 
     def generator(self, stream: str, step: int = 0) -> np.random.Generator:
-        return np.random.default_rng([self.seed, STREAMS.index(stream), step])
+        return cast(np.random.Generator, _LazyGenerator([self.seed, STREAMS.index(stream), step]))
 
 
 class Record(NamedTuple):
@@ -52,14 +69,17 @@ def engine_for(name: str, wiring: Wiring, tolerance: float = 1e-9) -> Any:
     raise unknown("engine", name, ENGINES)
 
 
-def _gain(wiring: Wiring, action: Action, draws: Draws, number: int) -> Array | None:
-    """Each cell's speed in the step with this number, if it is drawn anew."""
+def drawn_gain(wiring: Wiring, draws: Draws, number: int) -> Array:
+    """Each cell's speed in the pulse with this number."""
     sigma = draws.cycle_spread
-    if not (sigma and action.selected and action.phase.lines):
-        return None
     normal = draws.generator("cycles", draws.steps_done + number).standard_normal(wiring.shape)
     gain = np.exp(sigma * normal - sigma**2 / 2)
     return gain if wiring.gain is None else gain * wiring.gain
+
+
+def _gain(wiring: Wiring, action: Action, draws: Draws, number: int) -> Array | None:
+    is_drawn = draws.cycle_spread and action.selected and action.phase.lines
+    return drawn_gain(wiring, draws, number) if is_drawn else None
 
 
 def with_cycle_spread(wiring: Wiring, actions: Sequence[Action], draws: Draws, first: int) -> list[Phase]:

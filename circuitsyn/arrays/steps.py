@@ -18,6 +18,7 @@ from circuitsyn.wiring import FLOATING, Lines, Phase, Wiring
 
 Indices = int | Sequence[int] | None
 
+PLAIN = {int, float, str, bool, type(None)}
 MAX_STEPS = 1_000_000
 MAX_VOLTS = 1e3
 SHORTEST, LONGEST = 1e-15, 1e12
@@ -74,7 +75,8 @@ class Step:
 
     def __setstate__(self, values: dict[str, Any]) -> None:
         check_extent(values)
-        vars(self).update({name: checks.own_copy(name, value) for name, value in values.items()})
+        for name, value in values.items():
+            object.__setattr__(self, name, value if type(value) in PLAIN else checks.own_copy(name, value))
 
     def actions(self, network: Wiring, periphery: Periphery) -> list[Action]:
         raise NotImplementedError
@@ -170,12 +172,14 @@ class Heat(Step):
         return [Action(self._phase("heat", lines, heater.width))]
 
 
-def heating(wiring: Wiring, differential: bool, rows: int | Sequence[int], column: int) -> list[Step]:
-    """What must go before a pulse on these cells of a column: nothing, unless they have heaters."""
+def heating(
+    wiring: Wiring, differential: bool, rows: int | Sequence[int], columns: int | Sequence[int]
+) -> list[Step]:
+    """What must go before a pulse on these cells: nothing, unless they have heaters."""
     if (heater := wiring.device.write_heater()) is None:
         return []
     f, psi = np.zeros(wiring.shape[0]), np.zeros(wiring.shape[1])
-    f[np.asarray(rows)], psi[column] = heater.write_level, 1.0
+    f[np.asarray(rows)], psi[np.asarray(columns)] = heater.write_level, 1.0
     return [Heat(f, Periphery(differential).paired(psi))]
 
 

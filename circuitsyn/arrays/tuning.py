@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +12,17 @@ from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
 from circuitsyn.arrays.crossbar import Crossbar
 from circuitsyn.arrays.result import write_csv
-from circuitsyn.arrays.steps import Heat, Pulse, Step, Wait, cooling, heating
+from circuitsyn.arrays.steps import Heat, Pulse, Step, Wait, cooling
+from circuitsyn.arrays.trains import Train
 from circuitsyn.arrays.verify_reads import VerifyRead
 from circuitsyn.arrays.write_verify import Index, Pacer, Pulses, Targets, write_verify
 from circuitsyn.devices.laws import Array
-from circuitsyn.errors import InputError
+from circuitsyn.errors import InputError, unknown
 from circuitsyn.files import PathLike
 
-MAX_CELLS = 128 * 128
+MAX_CELLS = 256 * 256
+AT_ONCE = ("cell", "row")
+USUAL_TOLERANCE = 0.01
 AIM = 0.6  # of the tolerance, which leaves room for later disturb
 COOLING = 6.0  # time constants before a read, as a warm cell reads high
 
@@ -39,18 +43,28 @@ class Tuning:
 
     @checked
     def write_csv(self, path: PathLike) -> Path:
-        """One line for each pulse or wait. An empty row field means the whole column."""
+        """One line for each pulse or wait. An empty row field means the whole column.
+
+        Columns that share a pulse are separated by spaces.
+        """
         lines = []
         for step in self.schedule:
             if isinstance(step, Pulse):
                 operation = self.start.device.operation(step.operation)
                 scheme = step.scheme or operation.scheme
                 lines.append(
-                    [step.operation, step.rows, step.columns, abs(operation.amplitude), step.width, scheme]
+                    [
+                        step.operation,
+                        step.rows,
+                        _listed(step.columns),
+                        abs(operation.amplitude),
+                        step.width,
+                        scheme,
+                    ]
                 )
             elif isinstance(step, Heat) and (heater := self.start.device.write_heater()):
                 psi = np.asarray(step.psi)
-                column = int(np.abs(psi).argmax()) * (self.start.shape[1] // len(psi)) + int(psi.min() < 0)
+                column = _listed(np.flatnonzero(psi) * (self.start.shape[1] // len(psi)) + (psi.min() < 0))
                 volts = heater.write_voltages()[heater.column]
                 rows = np.flatnonzero(step.f).tolist()
                 lines.append(["heat", rows[0] if len(rows) == 1 else None, column, volts, heater.width, ""])
@@ -65,11 +79,18 @@ class Tuning:
         )
 
 
+def _listed(columns: Any) -> str:
+    return " ".join(map(str, np.atleast_1d(columns)))
+
+
 class _Session:
     """A crossbar under write-verify, with the record of its pulses. Cells count along the rows."""
 
-    def __init__(self, array: Crossbar, verify: VerifyRead, scheme: str | None) -> None:
-        self.array, self.verify, self._scheme = array, verify, scheme
+    def __init__(
+        self, array: Crossbar, verify: VerifyRead, scheme: str | None, by_row: bool, tolerance: float
+    ) -> None:
+        self.array, self.verify, self._scheme, self._by_row = array, verify, scheme, by_row
+        self._wiring, self._fineness = array.wiring, min(tolerance / USUAL_TOLERANCE, 1.0)
         self.schedule: list[Step] = []
         self.energy = 0.0
         self.names = {op.direction: name for name, op in reversed(list(array.device.operations().items()))}
@@ -82,25 +103,34 @@ class _Session:
         return self.array.verified(self.verify).ravel()[cells]
 
     def write(self, pulses: Sequence[Pulses]) -> None:
-        steps = [step for group in pulses for step in self._steps(group)]
-        steps += cooling(self.array.device, COOLING)
-        result = self.array.run(steps, history=False)
-        self.array, self.energy = result.array, self.energy + float(result.energy.sum())
-        self.schedule += steps
+        for train in map(self._train, pulses):
+            self.array, energy = self.array.after_train(train)
+            self.energy += energy
+            self.schedule += train.steps(self._wiring, self.array.differential)
+        if wait := cooling(self.array.device, COOLING):
+            self.array = self.array.run(wait, history=False).array
+            self.schedule += wait
 
-    def _steps(self, pulses: Pulses) -> list[Step]:
-        operation, array, steps = pulses.operation, self.array, list[Step]()
-        name = self.names[operation.direction]
-        for cell, width in zip(pulses.cells.tolist(), pulses.widths.tolist(), strict=True):
-            i, j = divmod(cell, array.shape[1])
-            if not operation.whole_columns:
-                rest = max(width, operation.width) / 5
-                steps += heating(array.wiring, array.differential, i, j)
-                steps.append(Pulse(name, i, j, width=width, rest=rest, scheme=self._scheme))
-            elif i == 0:
-                steps += heating(array.wiring, array.differential, range(array.shape[0]), j)
-                steps.append(Pulse(name, None, j, width=width, scheme=self._scheme))
-        return steps
+    def _train(self, pulses: Pulses) -> Train:
+        operation, cells, widths = pulses
+        rows, columns = np.divmod(cells, self.array.shape[1])
+        if operation.whole_columns:
+            rows, columns, widths = rows[rows == 0] - 1, columns[rows == 0], widths[rows == 0]
+        groups = list(columns[:, None])
+        if self._by_row:
+            # One heating cannot warm both columns of a pair.
+            side = columns % 2 * (self.array.differential and self.array.device.write_heater() is not None)
+            order = np.lexsort((columns, widths, side, rows))
+            starts = np.flatnonzero(
+                np.diff([rows[order], side[order], widths[order]], prepend=-2).any(axis=0)
+            )
+            rows, widths, groups = (
+                rows[order][starts],
+                widths[order][starts],
+                np.split(columns[order], starts[1:]),
+            )
+        least_time = self._fineness * operation.width
+        return Train(self.names[operation.direction], self._scheme, rows, groups, widths, least_time)
 
 
 @checked
@@ -112,6 +142,7 @@ def tune(
     scheme: str | None = None,
     verify: str = "cell",
     max_rounds: int = 200,
+    at_once: str = "cell",
     progress: Callable[[int, int], None] | None = None,
 ) -> Tuning:
     """Bring every cell to the conductance `target`, by pulses through the wires.
@@ -120,11 +151,14 @@ def tune(
     `verify` is "cell" for each cell's own conductance, or "array" for what a read of its row through the
     wires shows, so that tuning makes up for the wires. Either goes through the array's read noise and its
     ADC. "exact" does without all three, as a bench instrument would.
+    `at_once` is "cell" for a pulse on each cell in turn, or "row" for pulses that the cells of a row share.
     """
     if array.shape[0] * array.shape[1] > MAX_CELLS:
         raise InputError(f"write-verify takes at most {MAX_CELLS:,} cells. Split the array into tiles.")
-    session = _Session(array, VerifyRead.of(array.device, array.periphery, verify), scheme)
-    reach = AIM * checks.number("tolerance", tolerance, 1e-6, 1)
+    if at_once not in AT_ONCE:
+        raise unknown("at_once", at_once, AT_ONCE)
+    reach, by_row = AIM * checks.number("tolerance", tolerance, 1e-6, 1), at_once == "row"
+    session = _Session(array, VerifyRead.of(array.device, array.periphery, verify), scheme, by_row, tolerance)
     target, (low, high) = checks.shaped("target", target, array.shape), array.device.conductance_range()
     checks.within("target", target, low, high, "S")
     aim, columns = target.ravel(), np.arange(target.size) % array.shape[1]
@@ -140,7 +174,7 @@ def tune(
                 np.log(np.maximum(conductance, 1e-3 * low)) if low > 0 else conductance / unit.item(0)
             )
 
-        return Pacer(array.device.operation(session.names[sign]), gauge, columns)
+        return Pacer(array.device.operation(session.names[sign]), gauge, columns, in_octaves=by_row)
 
     most = checks.whole("max_rounds", max_rounds, 1, 10_000)
     rounds = write_verify(session, [pacer(+1), pacer(-1)], targets, most, recheck=True, progress=progress)

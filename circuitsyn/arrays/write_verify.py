@@ -77,6 +77,7 @@ class Pacer:
     `columns` numbers each cell's column, for an operation that takes whole ones. `expected` is the speed on
     the gauge that a model gives each cell; without one, the first pulses are short, and grow. Overshoot
     lowers the `approach`, as far as `least_approach`.
+    Widths `in_octaves` are few, so that cells can share a pulse.
     """
 
     def __init__(
@@ -87,9 +88,10 @@ class Pacer:
         expected: Array | float = 0.0,
         approach: float = APPROACH,
         least_approach: float = LEAST_APPROACH,
+        in_octaves: bool = False,
     ) -> None:
         self.operation, self._gauge, self._columns, self._approach = operation, gauge, columns, approach
-        self._least_approach = least_approach
+        self._least_approach, self._in_octaves = least_approach, in_octaves
         self._expected = np.broadcast_to(expected, len(columns))
         self._speed, self._strikes = np.array(self._expected), np.zeros(len(columns), int)
         self._last = np.where(self._speed > 0, np.inf, FIRST_WIDTH / GROWTH * operation.width)
@@ -103,6 +105,8 @@ class Pacer:
         with np.errstate(divide="ignore", invalid="ignore"):
             needed = share * np.abs(distance) / self._speed[cells]
         widths = np.fmin(needed, GROWTH * last).clip(LEAST_WIDTH * usual, MOST_WIDTH * usual)
+        if self._in_octaves and not whole:
+            widths = usual * 2 ** np.floor(np.log2(widths / usual) + 1e-9)
         if whole:
             longest = np.zeros(self._columns.max() + 1)
             np.maximum.at(longest, self._columns[cells], widths)

@@ -103,6 +103,8 @@ class Program:
                 result = self.add(expr.body().xreplace(dict(zip(expr.arguments(), parts, strict=True))))
             elif not isinstance(expr, sympy.Expr):  # a condition stays inside its Piecewise
                 return expr.func(*parts)
+            elif isinstance(expr, sympy.Pow) and expr.exp.is_Integer and expr.exp < -1:
+                result = self._assign(self.add(1 / parts[0]) ** -expr.exp)  # the division is mostly at hand
             elif tuple(parts) != expr.args:
                 result = self._assign(expr.func(*parts))
             else:

@@ -34,7 +34,7 @@ class Modes(NamedTuple):
 
 def line_delay(s: System) -> float:
     """The Elmore delay at the far end of the slowest line."""
-    delays = []
+    delays = [0.0]
     for t in range(len(s.v)):
         each = s.capacitance[(s.capacitor_ends[:, :2] == t).any(axis=1)].sum(axis=0).max()
         cells = s.cols if t < s.row_terminals else s.rows

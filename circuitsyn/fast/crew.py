@@ -1,8 +1,9 @@
 """Several threads on one solve.
 
-The solver posts a job in chunks, and it and its helpers each take the next chunk that is left. The chunks
-depend on the array's shape alone, so the result does not depend on who took which. Helpers wait by
-yielding their core, since a job is over sooner than a sleeping thread wakes.
+The solver posts a job in chunks. Each member of the crew does its own stretch of them, which stays in its
+core's cache, and then takes what the others have left. The chunks depend on the array's shape alone, so
+the result does not depend on who took which. Helpers wait by yielding their core, since a job is over
+sooner than a sleeping thread wakes.
 """
 
 import ctypes
@@ -17,7 +18,9 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.fast.compiling import small_part
 from circuitsyn.fast.intrinsics import add_atomically, call, read_atomically, write_atomically
 
-LEFT, DONE, DISMISSED = 0, 8, 16  # places on the board, a cache line apart
+LINE = 8  # whole numbers in a cache line
+# Places on the board. From LEFT on, each member has a line with the count of its chunks that are left.
+MEMBERS, DISMISSED, DONE, LEFT = 0, 1, LINE, 2 * LINE
 SPINS = 300  # before the core is yielded
 
 Whole = tuple[int, int, int, int, int]
@@ -42,25 +45,38 @@ def _yield_core() -> int:
 
 
 def new_crew(chunks: int) -> Crew:
-    return Crew(
-        0, _yield_core(), np.zeros(24, np.int64), np.zeros(5, np.int64), np.zeros(3), np.zeros((chunks, 2))
-    )
+    board = np.zeros(LEFT + LINE * chunks, np.int64)
+    board[MEMBERS] = 1
+    return Crew(0, _yield_core(), board, np.zeros(5, np.int64), np.zeros(3), np.zeros((chunks, 2)))
 
 
 @small_part
-def post(crew: Crew, chunks: int, whole: Whole, real: Real) -> None:
+def _stretch_end(crew: Crew, member: int) -> int:
+    return (member + 1) * len(crew.sums) // crew.board[MEMBERS]
+
+
+@small_part
+def post(crew: Crew, whole: Whole, real: Real) -> None:
     for k in range(len(whole)):
         crew.whole[k] = whole[k]
     for k in range(len(real)):
         crew.real[k] = real[k]
     write_atomically(crew.board, DONE, 0)
-    write_atomically(crew.board, LEFT, chunks)
+    for member in range(crew.board[MEMBERS]):
+        count = _stretch_end(crew, member) - _stretch_end(crew, member - 1)
+        write_atomically(crew.board, LEFT + LINE * member, count)
 
 
 @small_part
-def take(crew: Crew) -> int:
-    """The number of a chunk, which is then the taker's to do and to report; under 0 if none is left."""
-    return add_atomically(crew.board, LEFT, -1) - 1
+def take(crew: Crew, member: int) -> int:
+    """The number of a chunk, which is then the taker's to do and to report; -1 if none is left."""
+    for k in range(crew.board[MEMBERS]):
+        owner = (member + k) % crew.board[MEMBERS]
+        if read_atomically(crew.board, LEFT + LINE * owner) > 0:
+            left = add_atomically(crew.board, LEFT + LINE * owner, -1)
+            if left > 0:
+                return _stretch_end(crew, owner) - left
+    return -1
 
 
 @small_part
@@ -76,17 +92,17 @@ def _pause(crew: Crew, spins: int) -> int:
 
 
 @small_part
-def await_reports(crew: Crew, chunks: int) -> None:
+def await_reports(crew: Crew) -> None:
     spins = 0
-    while read_atomically(crew.board, DONE) < chunks:
+    while read_atomically(crew.board, DONE) < len(crew.sums):
         spins = _pause(crew, spins)
 
 
 @small_part
-def await_job(crew: Crew) -> bool:
+def await_job(crew: Crew, member: int) -> bool:
     """False when the crew is dismissed."""
     spins = 0
-    while read_atomically(crew.board, LEFT) <= 0:
+    while read_atomically(crew.board, LEFT + LINE * member) <= 0:
         if read_atomically(crew.board, DISMISSED):
             return False
         spins = _pause(crew, spins)

@@ -150,6 +150,8 @@ class FastEngine:
     def _slopes(self) -> Array:
         """Each linear cell's conductance as a read meets it."""
         wiring = self._wiring
+        if wiring.device.shared_state is None:
+            return wiring.device.conductance(wiring.state, wiring.parameters)
         values = wiring.device.bind({}, wiring.state, wiring.parameters)
         return self._equations.output_slope(values | {NEIGHBOURS.name: self._crosstalk})[0]
 
@@ -161,15 +163,21 @@ class FastEngine:
     def _read_linear(self, inputs: Array) -> Array | None:
         """The short cuts of linear cells on driven lines, or None if none applies."""
         wires = self._wiring.wires
-        resistances = np.array([wires.row, wires.column, wires.driver, wires.sense], dtype=float)
-        if not resistances.any():
+        resistances = wires.row, wires.column, wires.driver, wires.sense
+        if not any(resistances):
             return inputs @ self._slopes
         if len(inputs) > inputs.shape[1]:
             return inputs @ self._transfer
         if not self._equations.reads_as_resistor:
             return None
-        g = np.require(self._slopes, requirements=["C", "W"])
-        solve = partial(ohmic.column_currents, g, np.array(inputs, order="C"), resistances, self._tolerance)
+        g = self._slopes if self._slopes.flags.carray else self._slopes.copy()
+        solve = partial(
+            ohmic.column_currents,
+            g,
+            np.array(inputs, order="C"),
+            np.array(resistances, float),
+            self._tolerance,
+        )
         return interruptibly(solve) if g.size * len(inputs) > 20 * QUICK_CELLS else solve()
 
     @contextmanager

@@ -63,14 +63,14 @@ def _call_apart(context: Any, address: Any, arguments: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention, kinds = context.call_conv, list(arguments)
+        convention, kinds = context.call_conv, list(signature.args[1])
         function = builder.inttoptr(
             values[0], convention.get_function_type(types.float64, kinds).as_pointer()
         )
         given = cgutils.unpack_tuple(builder, values[1])
         return convention.call_function(builder, function, types.float64, kinds, given)[1]
 
-    return types.float64(types.int64, arguments), generate
+    return types.float64(types.int64, types.unliteral(arguments)), generate
 
 
 call_apart: Any = intrinsic(_call_apart)
@@ -78,9 +78,13 @@ call_apart: Any = intrinsic(_call_apart)
 
 def on_the_stack(count: int) -> Any:
     """A function that gives room for `count` floats. The compiler knows that nothing else overlaps it."""
-    return _instruction(types.CPointer(types.float64))(
-        lambda builder: cgutils.alloca_once(builder, _DOUBLE, size=count)
-    )
+
+    def allocate(builder: Any) -> Any:
+        room = cgutils.alloca_once(builder, _DOUBLE, size=count)
+        room.align = 64
+        return room
+
+    return _instruction(types.CPointer(types.float64))(allocate)
 
 
 @_instruction(types.int64)

@@ -3,6 +3,10 @@
 A line is a ladder of series segments and shunt cells, folded up from its far end: each node gets the share
 of the voltage upstream that reaches it. That form holds for wires of 0 ohm and for floating lines alike.
 A solve turns the currents injected into the nodes, `y`, into their voltages.
+
+Columns are cut into bands of rows, so that each core keeps to its own cells. A band is a two-port: a
+current comes in at its top, and a voltage stands under its last segment. `ports` holds, for each band and
+column, the planes named below.
 """
 
 import numpy as np
@@ -14,6 +18,9 @@ from circuitsyn.fast.system import ABREAST
 
 Indices = NDArray[np.int64]
 Four = tuple[float, float, float, float]
+# Siemens from below, with the top open; the share that passes through; ohms from the top, with 0 V below;
+# siemens of all bands above; the current out and then in; the voltage at the top and then below.
+SHUNT, PASSED, OHMS, ABOVE, CURRENT, VOLTS, SCRATCH = PORT_PLANES = range(7)
 
 
 @small_part
@@ -84,43 +91,79 @@ def solve_rows(share: Array, y: Array, head: Array, drive: Array, r: float, leve
 
 
 @part
-def fold_columns(
-    shunt: Array, share: Array, head: Array, r: float, beyond: Array, rows: int, cols: int
-) -> None:
-    """For as many columns as `head` has, with `shunt` and `share` starting at the first of them."""
-    beyond[:] = 0.0
-    for i in range(rows):
-        own, reaching = shunt[i * cols :], share[i * cols :]
-        for j in range(len(head)):
+def fold_columns(shunt: Array, share: Array, last_ohms: Array, r: float, ports: Array) -> None:
+    """One band. `last_ohms` is empty unless it is the last."""
+    beyond, passed, ohms, cols = ports[SHUNT], ports[PASSED], ports[OHMS], ports.shape[1]
+    beyond[:], passed[:], ohms[:] = 0.0, 1.0, 0.0
+    for start in range(0, len(share), cols):
+        own, reaching, ends = shunt[start:], share[start:], len(last_ohms) > 0 and start + cols == len(share)
+        for j in range(cols):
             load = own[j] + beyond[j]
-            reaching[j] = reached = 1.0 / (1.0 + (r if i < rows - 1 else head[j]) * load)
+            reaching[j] = reached = 1.0 / (1.0 + (last_ohms[j] if ends else r) * load)
             beyond[j] = load * reached
+        for j in range(cols):
+            ohms[j] += passed[j] * passed[j] * reaching[j] * (last_ohms[j] if ends else r)
+            passed[j] *= reaching[j]
 
 
 @part
-def solve_columns(
-    share: Array,
-    y: Array,
-    head: Array,
-    drive: Array,
-    r: float,
-    level: float,
-    running: Array,
-    rows: int,
-    cols: int,
-) -> None:
-    running[:] = 0.0
-    for i in range(rows):
-        reaching, row = share[i * cols :], y[i * cols :]
-        for j in range(len(head)):
-            row[j] = running[j] = reaching[j] * (row[j] + running[j])
-    reaching, row = share[(rows - 1) * cols :], y[(rows - 1) * cols :]
-    for j in range(len(head)):
-        row[j] = running[j] = reaching[j] * level * drive[j] + head[j] * running[j]
-    for i in range(rows - 2, -1, -1):
-        reaching, row = share[i * cols :], y[i * cols :]
-        for j in range(len(head)):
-            row[j] = running[j] = reaching[j] * running[j] + r * row[j]
+def join_folds(ports: Array) -> None:
+    ports[0, ABOVE][:] = 0.0
+    for k in range(1, len(ports)):
+        band, above = ports[k - 1], ports[k, ABOVE]
+        for j in range(len(above)):
+            load = band[ABOVE, j]
+            above[j] = band[SHUNT, j] + band[PASSED, j] ** 2 * load / (1 + band[OHMS, j] * load)
+
+
+@part
+def sum_up_columns(share: Array, y: Array, last_ohms: Array, r: float, ports: Array) -> None:
+    """What a band's own currents `y` give at its two ends."""
+    current, volts, passed, cols = ports[CURRENT], ports[VOLTS], ports[SCRATCH], ports.shape[1]
+    current[:], volts[:], passed[:] = 0.0, 0.0, 1.0
+    for start in range(0, len(share), cols):
+        reaching, row, ends = share[start:], y[start:], len(last_ohms) > 0 and start + cols == len(share)
+        for j in range(cols):
+            current[j] = reaching[j] * (row[j] + current[j])
+        for j in range(cols):
+            volts[j] += passed[j] * current[j] * (last_ohms[j] if ends else r)
+            passed[j] *= reaching[j]
+
+
+@part
+def join_columns(ports: Array, drive: Array, level: float) -> None:
+    """Find the current into each band, and the voltage under it."""
+    carried = ports[0, SCRATCH]
+    carried[:] = 0.0
+    for k in range(len(ports)):
+        band = ports[k]
+        for j in range(len(carried)):
+            entering = (carried[j] - band[ABOVE, j] * band[VOLTS, j]) / (1 + band[OHMS, j] * band[ABOVE, j])
+            carried[j], band[CURRENT, j] = band[CURRENT, j] + band[PASSED, j] * entering, entering
+    for j in range(len(carried)):
+        carried[j] = level * drive[j]
+    for k in range(len(ports) - 1, -1, -1):
+        band = ports[k]
+        for j in range(len(carried)):
+            passed = band[PASSED, j] * carried[j]
+            band[CURRENT, j] -= band[ABOVE, j] * passed / (1 + band[OHMS, j] * band[ABOVE, j])
+            carried[j], band[VOLTS, j] = (
+                band[VOLTS, j] + passed + band[OHMS, j] * band[CURRENT, j],
+                carried[j],
+            )
+
+
+@part
+def solve_columns(share: Array, y: Array, last_ohms: Array, r: float, ports: Array) -> None:
+    current, volts, cols = ports[CURRENT], ports[VOLTS], ports.shape[1]
+    for start in range(0, len(share), cols):
+        reaching, row = share[start:], y[start:]
+        for j in range(cols):
+            row[j] = current[j] = reaching[j] * (row[j] + current[j])
+    for start in range(len(share) - cols, -1, -cols):
+        reaching, row, ends = share[start:], y[start:], len(last_ohms) > 0 and start + cols == len(share)
+        for j in range(cols):
+            row[j] = volts[j] = reaching[j] * volts[j] + (last_ohms[j] if ends else r) * row[j]
 
 
 @small_part

@@ -7,13 +7,14 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
 from circuitsyn.fast.crew import new_crew
 from circuitsyn.fast.kernels import kernels_of
+from circuitsyn.fast.ladders import PORT_PLANES
 from circuitsyn.fast.memory import aligned
 from circuitsyn.fast.passes import with_work
 from circuitsyn.fast.system import ABREAST, VECTORS, Chains, Indices, System
 from circuitsyn.wiring import Wiring
 
 MAX_BYTES = 4e9
-BAND_CELLS, STRIP_COLUMNS = 4096, 128
+BAND_CELLS, BAND_ROWS = 4096, 32  # the least of each
 
 
 def capacitors_of(wiring: Wiring) -> tuple[Indices, Array]:
@@ -47,10 +48,11 @@ def floats_needed(wiring: Wiring) -> int:
     return planes * rows * cols
 
 
-def _chunk(count: int, wanted: float, multiple: int) -> int:
-    """The length that cuts `count` lines into one chunk, or an even number of them, of about `wanted`."""
-    chunks = 1 if count < 1.5 * wanted else 2 * max(round(count / wanted / 2), 1)
-    return -(-count // (chunks * multiple)) * multiple
+def _band(rows: int, cols: int) -> int:
+    """The rows that cut an array into one band, or into an even number of them."""
+    wanted = rows / max(BAND_ROWS, BAND_CELLS / cols)
+    bands = 1 if wanted < 3 else 2 * round(wanted / 2)
+    return -(-rows // (bands * ABREAST)) * ABREAST
 
 
 def lay_out(wiring: Wiring, in_time: bool, floats: Array | None = None) -> System:
@@ -68,14 +70,14 @@ def lay_out(wiring: Wiring, in_time: bool, floats: Array | None = None) -> Syste
         plane.reshape(rows, cols)[:] = values
     no_capacitors = np.empty((0, 4), dtype=np.int64), np.empty((0, cells))
     ends, capacitance = capacitors_of(wiring) if in_time else no_capacitors
-    lines, band = (len(terminals), max(rows, cols)), _chunk(rows, BAND_CELLS / cols, ABREAST)
+    lines, band = (len(terminals), max(rows, cols)), _band(rows, cols)
+    bands = -(-rows // band)
     system = System(
         rows=rows,
         cols=cols,
         row_terminals=len(device.row_terminals),
         flow_kernel=kernels.flow.address,
         band=band,
-        strip=_chunk(cols, STRIP_COLUMNS, 8),
         v=v,
         x=x,
         given=given,
@@ -95,8 +97,21 @@ def lay_out(wiring: Wiring, in_time: bool, floats: Array | None = None) -> Syste
         ladder=ladder,
         limit=limit,
         work=planes[4:],
-        running=np.zeros(cols),
+        ports=np.zeros((len(terminals), bands, len(PORT_PLANES), cols)),
         chains=Chains.of(0, 0),
-        crew=new_crew(-(-rows // band)),
+        crew=new_crew(bands),
     )
     return with_work(system)
+
+
+def lay_out_chains(wiring: Wiring, whole: System, cells: int) -> System:
+    """Room for so many cells that are picked out of the `whole` array, as one row."""
+    blank = {name: np.zeros((1, cells)) for name in (*wiring.state, *wiring.parameters)}
+    state, parameters = ({name: blank[name] for name in names} for names in (wiring.state, wiring.parameters))
+    return lay_out(Wiring(wiring.device, state, wiring.wires, parameters), in_time=False)._replace(
+        drive=np.zeros((len(whole.v), 0)),
+        head=np.zeros((len(whole.v), 0)),
+        capacitor_ends=whole.capacitor_ends,
+        capacitance=np.zeros((len(whole.capacitance), cells)),
+        chains=Chains.of(len(whole.v), cells),
+    )

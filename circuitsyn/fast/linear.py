@@ -3,6 +3,7 @@
 import numpy as np
 
 from circuitsyn.fast.compiling import part, small_part
+from circuitsyn.fast.ladders import join_columns
 from circuitsyn.fast.passes import COMBINE, GATHER, SOLVE_COLUMNS, run_pass
 from circuitsyn.fast.system import DIRECTION, IMAGE, RESIDUAL, SECOND, SHADOW, STEP, System
 
@@ -15,9 +16,11 @@ ROUGH = 0.01  # of the residual, for a step that Newton's method will correct an
 def _sweep(s: System, old: int, new: int, sources: int, level: float) -> None:
     """A Gauss-Seidel pass over the families of lines, on the voltage corrections."""
     for t in range(len(s.v)):
-        for job in (GATHER, SOLVE_COLUMNS):
-            if s.free[t] and (job == GATHER or (t >= s.row_terminals and not len(s.chains.ohms))):
-                run_pass(s, (job, t, old, new, sources), (level, 0.0, 0.0))
+        if s.free[t]:
+            run_pass(s, (GATHER, t, old, new, sources), (level, 0.0, 0.0))
+        if s.free[t] and t >= s.row_terminals and s.band < s.rows:
+            join_columns(s.ports[t], s.drive[t], level)
+            run_pass(s, (SOLVE_COLUMNS, t, old, new, sources), (0.0, 0.0, 0.0))
 
 
 @small_part

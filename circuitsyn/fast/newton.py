@@ -4,8 +4,9 @@ import numpy as np
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.fast.compiling import bare, small_part
+from circuitsyn.fast.ladders import join_folds
 from circuitsyn.fast.linear import newton_step
-from circuitsyn.fast.passes import FOLD_COLUMNS, FOLLOW, LINEARISE, MOVE, run_pass
+from circuitsyn.fast.passes import FOLLOW, LINEARISE, MOVE, run_pass
 from circuitsyn.fast.system import System
 from circuitsyn.wiring import FLOATING_RESISTANCE
 
@@ -57,8 +58,9 @@ def set_to_sources(s: System, level: float, keep_free: bool) -> None:
 def linearise(s: System, weight: float) -> None:
     """Currents and derivatives at the present voltages, with the capacitors if `weight` is not 0."""
     run_pass(s, (LINEARISE, 0, 0, 0, 0), (weight, 0.0, 0.0))
-    if not len(s.chains.ohms):
-        run_pass(s, (FOLD_COLUMNS, 0, 0, 0, 0), (0.0, 0.0, 0.0))
+    for t in range(s.row_terminals, len(s.v)):
+        if s.free[t] and s.band < s.rows:
+            join_folds(s.ports[t])
 
 
 @small_part

@@ -1,7 +1,4 @@
-"""The passes over an array's cells of which a solve is made. Each goes in chunks, which a crew shares.
-
-A chunk is a band of rows or, for work along the columns, a strip of columns.
-"""
+"""The passes over the cells of which a solve is made. Each goes by bands of rows, which a crew shares."""
 
 import threading
 from collections.abc import Iterator
@@ -10,13 +7,13 @@ from contextlib import contextmanager
 from circuitsyn.devices.laws import Array
 from circuitsyn.fast import ladders
 from circuitsyn.fast.compiling import address_of, bare, part, small_part
-from circuitsyn.fast.crew import DISMISSED, Real, Whole, await_job, await_reports, post, report, take
+from circuitsyn.fast.crew import DISMISSED, MEMBERS, Real, Whole, await_job, await_reports, post, report, take
 from circuitsyn.fast.intrinsics import call, call_apart
 from circuitsyn.fast.system import STEP, System
 from circuitsyn.threads import usable_cores
 
-KERNEL, LINEARISE, GATHER, COMBINE, MOVE, FOLLOW, FOLD_COLUMNS, SOLVE_COLUMNS = range(8)
-CELLS_WORTH_A_THREAD = 12_000
+KERNEL, LINEARISE, GATHER, COMBINE, MOVE, FOLLOW, SOLVE_COLUMNS = range(7)
+CELLS_WORTH_A_THREAD = 8000
 
 
 @small_part
@@ -41,15 +38,25 @@ def _add_capacitors(s: System, first: int, last: int, weight: float) -> None:
 
 
 @small_part
+def _heads(s: System, bottom: int) -> int:
+    """How many columns reach their sources under a band."""
+    return s.cols if bottom == s.rows else 0
+
+
+@small_part
 def _fold_band(s: System, top: int, bottom: int) -> None:
     first, last, chains = top * s.cols, bottom * s.cols, s.chains
     for t in range(len(s.v)):
         shunt, share = s.flow[len(s.v) + t, first:last], s.ladder[t, first:last]
         if s.free[t] and len(chains.ohms):
             step = -1 if t < s.row_terminals else 1
-            ladders.fold_chains(shunt, share, chains.farther[t], chains.ohms[t], s.running, step)
+            ladders.fold_chains(shunt, share, chains.farther[t], chains.ohms[t], s.ports[0, 0, 0], step)
         elif s.free[t] and t < s.row_terminals:
             ladders.fold_rows(shunt, share, s.head[t, top:bottom], s.segment[t])
+        elif s.free[t]:
+            ladders.fold_columns(
+                shunt, share, s.head[t, : _heads(s, bottom)], s.segment[t], s.ports[t, top // s.band]
+            )
 
 
 @small_part
@@ -62,7 +69,7 @@ def _subtract(y: Array, values: Array) -> None:
 def _gather(
     s: System, top: int, bottom: int, t: int, old: int, new: int, sources: bool, level: float
 ) -> None:
-    """The currents injected into family t in a Gauss-Seidel sweep, and for rows the solve too.
+    """The currents injected into family t in a Gauss-Seidel sweep, and the solve if it needs no other band.
 
     With `sources` it is the first sweep, which solves for voltages. Their changes follow by subtraction.
     """
@@ -71,7 +78,7 @@ def _gather(
     if sources:
         slope, current = s.flow[terminals + t, first:], s.flow[t, first:]
         if chained:
-            unloaded, v = chains.unloaded[t], s.running
+            unloaded, v = chains.unloaded[t], s.ports[0, 0, 0]
             for n in range(len(y)):
                 v[n] = s.v[t, n] - unloaded[n]
         for n in range(len(y)):
@@ -90,7 +97,15 @@ def _gather(
         ladders.solve_chains(share, y, chains.nearer[t], chains.farther[t], chains.ohms[t], step)
     elif t < s.row_terminals:
         ladders.solve_rows(share, y, s.head[t, top:bottom], s.drive[t, top:bottom], s.segment[t], level)
-    if sources and (chained or t < s.row_terminals):
+    else:
+        ports = s.ports[t, top // s.band]
+        if s.band < s.rows:
+            ladders.sum_up_columns(share, y, s.head[t, : _heads(s, bottom)], s.segment[t], ports)
+            return
+        for j in range(s.cols):
+            ports[ladders.CURRENT, j], ports[ladders.VOLTS, j] = 0.0, level * s.drive[t, j]
+        ladders.solve_columns(share, y, s.head[t, : _heads(s, bottom)], s.segment[t], ports)
+    if sources:
         _subtract(y, v)
 
 
@@ -150,30 +165,12 @@ def _follow(s: System, first: int, last: int) -> None:
             current[n] += slope[n] * step[n]
 
 
-@small_part
-def _do_strip(s: System, left: int, whole: Whole, level: float) -> None:
-    (job, only, _, new, sources), right = whole, min(left + s.strip, s.cols)
-    for t in range(s.row_terminals, len(s.v)):
-        share, head, running = s.ladder[t, left:], s.head[t, left:right], s.running[left:right]
-        if job == FOLD_COLUMNS and s.free[t]:
-            ladders.fold_columns(
-                s.flow[len(s.v) + t, left:], share, head, s.segment[t], running, s.rows, s.cols
-            )
-        elif job == SOLVE_COLUMNS and t == only:
-            y = s.work[new, t, left:]
-            ladders.solve_columns(
-                share, y, head, s.drive[t, left:], s.segment[t], level, running, s.rows, s.cols
-            )
-            for start in range(0, s.rows * s.cols if sources else 0, s.cols):
-                _subtract(y[start : start + right - left], s.v[t, left + start :])
-
-
 @bare
-def _work(s: System) -> float:
+def _work(s: System, member: int) -> float:
     """Do chunks of the posted job until none is left."""
     crew = s.crew
     while True:
-        chunk = take(crew)
+        chunk = take(crew, member)
         if chunk < 0:
             return 0.0
         whole = job, a, b, c, d = crew.whole[0], crew.whole[1], crew.whole[2], crew.whole[3], crew.whole[4]
@@ -196,7 +193,12 @@ def _work(s: System) -> float:
         elif job == FOLLOW:
             _follow(s, first, last)
         else:
-            _do_strip(s, chunk * s.strip, whole, real[0])
+            y, ports = s.work[c, a, first:last], s.ports[a, chunk]
+            ladders.solve_columns(
+                s.ladder[a, first:last], y, s.head[a, : _heads(s, bottom)], s.segment[a], ports
+            )
+            if d:
+                _subtract(y, s.v[a, first:])
         report(crew)
 
 
@@ -204,33 +206,32 @@ def _work(s: System) -> float:
 def run_pass(s: System, whole: Whole, real: Real) -> tuple[float, float]:
     """`whole` is the job and its arguments. Give the sums over the bands, for a job that has any."""
     crew, own, mixed = s.crew, 0.0, 0.0
-    chunks = len(crew.sums) if whole[0] < FOLD_COLUMNS else -(-s.cols // s.strip)
-    post(crew, chunks, whole, real)
-    call_apart(crew.work, (s,))
-    await_reports(crew, chunks)
+    post(crew, whole, real)
+    call_apart(crew.work, (s, 0))
+    await_reports(crew)
     for chunk in range(len(crew.sums)):
         own, mixed = own + crew.sums[chunk, 0], mixed + crew.sums[chunk, 1]
     return own, mixed
 
 
 @bare
-def _help(s: System) -> None:
-    while await_job(s.crew):
-        call_apart(s.crew.work, (s,))
+def _help(s: System, member: int) -> None:
+    while await_job(s.crew, member):
+        call_apart(s.crew.work, (s, member))
 
 
 def with_work(s: System) -> System:
     """The system, with a crew that knows the passes."""
-    return s._replace(crew=s.crew._replace(work=address_of(_work, s)))
+    return s._replace(crew=s.crew._replace(work=address_of(_work, s, 0)))
 
 
 @contextmanager
 def helped(s: System) -> Iterator[None]:
     """Have the other cores share the passes on `s`, if it is large enough to gain from that."""
-    wanted = s.v.shape[1] // CELLS_WORTH_A_THREAD
+    wanted = min(s.v.shape[1] // CELLS_WORTH_A_THREAD, len(s.crew.sums))
     count = min(usable_cores(), wanted) if wanted > 1 else 1
-    helpers = [threading.Thread(target=_help, args=(s,), daemon=True) for _ in range(count - 1)]
-    s.crew.board[DISMISSED] = 0
+    helpers = [threading.Thread(target=_help, args=(s, member), daemon=True) for member in range(1, count)]
+    s.crew.board[MEMBERS], s.crew.board[DISMISSED] = count, 0
     try:
         for helper in helpers:
             helper.start()
@@ -239,3 +240,4 @@ def helped(s: System) -> Iterator[None]:
         s.crew.board[DISMISSED] = 1
     for helper in helpers:
         helper.join()
+    s.crew.board[MEMBERS] = 1

@@ -25,7 +25,7 @@ SETTLED, LONG_SETTLED = 10.0, 40.0  # line delays: for the energy, and for a cur
 DISCHARGED = 1e-9  # volts
 
 
-@part
+@bare
 def stored_energy(s: System, v: Array) -> float:
     total = 0.0
     for k in range(len(s.capacitor_ends)):
@@ -81,7 +81,8 @@ def _pulse(s: System, p: Stepper, width: float, scale: float, delay: float, lost
     set_to_sources(s, 1.0, np.bool_(False))
     spared = stored_energy(s, s.v) * (1 - lost)  # by the true edge, against a vertical one
     copy_planes(p.history[0], s.v)
-    return _hold(s, p, width, 1.0, scale, delay, width) + charging_work(s, s.v) - before - spared
+    top = width * (1 - 0.5 / EDGES_PER_WIDTH)  # from half height to the end of the flat top
+    return _hold(s, p, top, 1.0, scale, delay, width) + charging_work(s, s.v) - before - spared
 
 
 @bare

@@ -101,7 +101,7 @@ def copy_planes(source: Array, target: Array) -> None:
 
 
 @small_part
-def _larger(bits: int, value: float) -> int:
+def larger(bits: int, value: float) -> int:
     """A running maximum of sizes, NaN above all. As whole numbers they compare in vector lanes."""
     return max(bits, bits_of(abs(value)))
 
@@ -147,6 +147,11 @@ def _power(s: System | None, p: Stepper, level: float) -> float:
     return level * total
 
 
+@bare
+def rates_into(s: System, p: Stepper, out: Array) -> None:
+    run_pass(s, (KERNEL, p.rates_kernel, np.int64(out.ctypes.data), 0, 0), (0.0, 0.0, 0.0))
+
+
 @small_part
 def _evaluate(s: System | None, p: Stepper, level: float, weight: float, scale: float, out: Array) -> bool:
     """Voltages, currents and rates for the present states."""
@@ -157,7 +162,7 @@ def _evaluate(s: System | None, p: Stepper, level: float, weight: float, scale: 
             receive_crosstalk(s.x[p.shared_state], s.cols, p.side, p.diagonal, s.given[1])
         if (level or weight) and not settle(s, level, weight, scale, CURRENT_TOLERANCE):
             return False
-        run_pass(s, (KERNEL, p.rates_kernel, np.int64(out.ctypes.data), 0, 0), (0.0, 0.0, 0.0))
+        rates_into(s, p, out)
     return True
 
 
@@ -193,7 +198,7 @@ def _correct(p: Stepper, h: float) -> float:
             correction = h * phi(h * slope[n])[1] * (new[n] - old[n] - slope[n] * change)
             x[n] += correction
             new[n] += new_slope[n] * correction
-            worst = _larger(worst, correction / (STATE_TOLERANCE * abs(change) + floor))
+            worst = larger(worst, correction / (STATE_TOLERANCE * abs(change) + floor))
     return from_bits(min(worst, bits_of(np.inf)))
 
 
@@ -204,7 +209,7 @@ def _widen_leeway(p: Stepper, rates: Array, horizon: float) -> None:
     for k in range(count):
         rate, slope, largest = rates[k], rates[count + k], 0
         for n in range(len(rate)):
-            largest = _larger(largest, rate[n] * horizon / (1 + horizon * abs(slope[n])))
+            largest = larger(largest, rate[n] * horizon / (1 + horizon * abs(slope[n])))
         if np.isfinite(from_bits(largest)):
             p.leeway[k] = max(p.leeway[k], PULSE_TOLERANCE * from_bits(largest))
 
@@ -249,7 +254,7 @@ def _line_error(p: Stepper, ratio: float) -> float:
     for t in range(len(p.v)):
         last, before, v = p.history[0, t], p.history[1, t], p.v[t]
         for n in range(len(v)):
-            worst = _larger(worst, v[n] - last[n] - ratio * (last[n] - before[n]))
+            worst = larger(worst, v[n] - last[n] - ratio * (last[n] - before[n]))
     return from_bits(worst)
 
 

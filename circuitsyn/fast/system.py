@@ -40,7 +40,6 @@ class System(NamedTuple):
     row_terminals: int
     flow_kernel: int
     band: int  # rows in one chunk of work
-    strip: int  # columns in one
     v: Array
     x: Array
     given: Array  # gain, crosstalk received, then the parameters that vary
@@ -60,6 +59,6 @@ class System(NamedTuple):
     ladder: Array
     limit: Array
     work: Array  # the VECTORS of the linear solver
-    running: Array  # one value for each column
+    ports: Array  # (terminal, band, plane, column): see `ladders`
     chains: Chains
     crew: Crew
