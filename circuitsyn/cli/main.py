@@ -1,5 +1,7 @@
 """The `circuitsyn` program: runs a command, and turns errors and Ctrl-C into messages."""
 
+import atexit
+import gc
 import io
 import json
 import sys
@@ -8,6 +10,8 @@ from typing import Any
 from circuitsyn.cli.interrupts import answering_ctrl_c
 from circuitsyn.errors import CircuitsynError
 from circuitsyn.ledger import recording
+
+OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
 def __getattr__(name: str) -> Any:
@@ -19,7 +23,11 @@ def __getattr__(name: str) -> Any:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process is ours
+        arguments = sys.argv[1:]
+        # Imports make a million objects that live on, and the collector would search them again and again.
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # µ and × must not end a run on an ASCII terminal
     try:

@@ -31,7 +31,7 @@ class InverseTable:
             raise InputError(
                 "the cell's conductance does not depend on its first state. Check its parameters."
             )
-        self._even = np.linspace(*levels[finite][[0, -1]], TABLE_POINTS)
+        self._even = np.linspace(levels[finite][0], levels[finite][-1], TABLE_POINTS)
         terms = [np.interp(self._even, levels[finite], states[first[finite]])]
         knots = self._level(curve(terms[0], {}))
         with np.errstate(all="ignore"):
@@ -51,7 +51,7 @@ class InverseTable:
         interval, level = np.fmin(np.fmax(place, 0), TABLE_POINTS).astype(np.intp), level.clip(low, high)
         a, b, c, d, *knots = (row.take(interval - 2, mode="clip") for row in self._cubics)
         found = a + (level - knots[0]) * (b + (level - knots[1]) * (c + (level - knots[2]) * d))
-        return np.clip(found, *self._bracket), interval
+        return np.clip(found, self._bracket[0], self._bracket[1]), interval
 
     def __call__(self, values: Array) -> Array:
         return self._states(values)[0]

@@ -157,8 +157,9 @@ def _give_lanes(operation: Any, name: str) -> None:
     def choose(a, b):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
         return (lambda a, b: apply(a, b)) if a == b == _lanes else None
 
+    options: Any = {"forceinline": True, "_nrt": False}
     for form in (operation, getattr(operator, f"i{operation.__name__}")):
-        overload(form, jit_options={"forceinline": True, "_nrt": False})(choose)
+        overload(form, jit_options=options)(choose)
 
 
 for _operation, _name in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):

@@ -91,7 +91,7 @@ def _kernel(body: str, outputs: int) -> Any:
     scope |= elementary.FUNCTIONS
     source = f"def {name}(first, last, count, v, x, given, shared, out):\n    {body}"
     exec(compile(source, elementary.__file__, "exec"), scope)
-    options = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
     try:
         return cfunc(SIGNATURE, cache=True, **options)(scope[name])
     except RuntimeError:

@@ -11,7 +11,7 @@ from circuitsyn.fast.ladders import PORT_PLANES
 from circuitsyn.fast.memory import aligned
 from circuitsyn.fast.passes import with_work
 from circuitsyn.fast.system import ABREAST, VECTORS, Chains, Indices, System
-from circuitsyn.wiring import Wiring
+from circuitsyn.wiring import Lines, Wiring
 
 MAX_BYTES = 4e9
 BAND_CELLS, BAND_ROWS = 4096, 32  # the least of each
@@ -34,6 +34,15 @@ def capacitors_of(wiring: Wiring) -> tuple[Indices, Array]:
         table.append((a, b, pairs.index((a, b)), pairs.index((b, a))) if b >= 0 else (a, -1, -1, -1))
     planes = np.array([np.broadcast_to(value, wiring.shape) for value in values], dtype=float)
     return np.array(table, dtype=np.int64).reshape(-1, 4), planes.reshape(-1, np.prod(wiring.shape))
+
+
+def line_table(wiring: Wiring, lines: Lines) -> Array:
+    """(terminal, line): the voltages, 0 V where none is given."""
+    terminals = wiring.device.terminals()
+    table = np.zeros((len(terminals), max(wiring.shape)))
+    for terminal, voltages in lines.items():
+        table[terminals.index(terminal), : len(voltages)] = voltages
+    return table
 
 
 def floats_needed(wiring: Wiring) -> int:

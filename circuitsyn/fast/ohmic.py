@@ -127,8 +127,8 @@ def _solve_all(g: Array, inputs: Array, wires: Array, tolerance: float, work: Ar
             negative |= given[j] < 0
         for m in range(stretch):
             for lane in range(LANES):
-                j = np.uint64(lane * stretch + m)
-                row[np.uint64(m * LANES + lane)] = given[j] if cols == width or j < cols else 0.0
+                at = np.uint64(lane * stretch + m)
+                row[np.uint64(m * LANES + lane)] = given[at] if cols == width or at < cols else 0.0
     for n in range(len(inputs)):
         if negative or not _solve(cut, inputs[n], wires, tolerance, work[(rows + 1) * width :], out):
             return False

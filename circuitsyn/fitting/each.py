@@ -7,6 +7,7 @@ import numpy as np
 from circuitsyn.errors import CircuitsynError
 from circuitsyn.fitting.estimates import Estimate, over_devices
 from circuitsyn.fitting.job import Job, Kind, labels
+from circuitsyn.fitting.optima import first_optimum
 from circuitsyn.fitting.result import Fit
 from circuitsyn.measurements import Curve
 
@@ -46,7 +47,7 @@ def fit_each(kind: Kind, job: Job) -> Fit:
         card=replace(job, base=first.card).card(in_card, population=population),
         parameters=typical | spreads,
         panels=panels,
-        lmfit_results={label: fit.lmfit for label, fit in fits.items()},
+        lmfit_results={label: first_optimum(fit.lmfit_results) for label, fit in fits.items()},
         metrics={k: float(np.median([fit.metrics[k] for fit in fits.values()])) for k in first.metrics}
         | {"devices": len(fits)},
         undetermined={name: why for name, why in first.undetermined.items() if name not in typical},

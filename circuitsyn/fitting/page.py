@@ -143,7 +143,7 @@ def _page(fit: Fit, plot: Path, replays: dict[Panel, list[Replay]], missing: str
         page.table(
             ("file", "SHA-256"), [(file["name"], file["sha256"] or "not a file") for file in fit.files]
         )
-    page.paragraph(f"Fitted with circuitsyn {__version__} and lmfit.")
+    page.paragraph(f"Fitted with circuitsyn {__version__}.")
     return page
 
 

@@ -289,8 +289,8 @@ def with_errors_between_ramps(solution: Solution, ramps: Sequence[Ramp]) -> Solu
         return solution
     owner = np.repeat(np.arange(len(ramps)), [ramp.used.sum() for ramp in ramps])
     scores = np.zeros((len(ramps), len(solution.values)))
-    np.add.at(scores, owner, np.asarray(solution.lmfit.jac) * solution.lmfit.residual[:, None])
-    inverse = solution.root @ solution.root.T / max(solution.lmfit.redchi, 1e-300)
+    np.add.at(scores, owner, solution.optimum.jacobian * solution.optimum.residual[:, None])
+    inverse = solution.root @ solution.root.T / max(solution.optimum.variance, 1e-300)
     # The readings' own noise stays in, so that a direction which the data do not see keeps its huge error.
     root = np.hstack([inverse @ scores.T * np.sqrt(fewest / (fewest - 1)), solution.root])
     return replace(solution, root=root, dof=fewest - 1)

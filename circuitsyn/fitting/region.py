@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.stats import siegelslopes
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.fitting.job import exclude
@@ -143,8 +142,13 @@ def _point_noise(u: Array, w: Array) -> float:
     return robust_sigma(w[1:-1] - w[:-2] - share * (w[2:] - w[:-2])) / np.sqrt(1.5)
 
 
+def _repeated_median_slope(u: Array, w: Array) -> float:
+    """Siegel's estimate. SciPy has it in `stats`, which takes longer to load than this fit takes to run."""
+    return float(np.median([np.median((w - b)[u != a] / (u - a)[u != a]) for a, b in zip(u, w, strict=True)]))
+
+
 def _despiked(u: Array, w: Array, low: int, high: int) -> Array:
-    trend = siegelslopes(w[low : high + 1], u[low : high + 1]).slope * u
+    trend = _repeated_median_slope(u[low : high + 1], w[low : high + 1]) * u
     smooth = median_filter(w - trend, 5, mode="nearest") + trend
     return np.where(np.abs(w - smooth) > 5 * _point_noise(u[low : high + 1], w[low : high + 1]), smooth, w)
 

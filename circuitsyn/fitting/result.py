@@ -1,7 +1,7 @@
 """What a fit gives: numbers, a card, and the curves that a report draws."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
@@ -15,6 +15,7 @@ from circuitsyn.devices.cards import Card
 from circuitsyn.devices.laws import Array
 from circuitsyn.files import PathLike
 from circuitsyn.fitting.estimates import Estimate
+from circuitsyn.fitting.optima import LmfitResults
 
 OUTLIER = "outlier"
 
@@ -90,7 +91,7 @@ class Fit:
     card: Card
     parameters: dict[str, Estimate]
     panels: list[Panel]
-    lmfit_results: dict[str, Any]
+    lmfit_results: MutableMapping[str, Any]
     metrics: dict[str, float] = field(default_factory=dict)
     undetermined: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -104,6 +105,10 @@ class Fit:
     advice: str = "Check the units, --x, --y and the conditions."
     cycles: dict[str, Array] = field(default_factory=dict)
     inputs: tuple[Path, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.lmfit_results, LmfitResults):
+            object.__setattr__(self, "lmfit_results", LmfitResults(self.lmfit_results))
 
     @property
     def lmfit(self) -> Any:

@@ -1,10 +1,9 @@
-"""Least squares with lmfit: outliers found by a robust loss, unequal noise, and propagated errors."""
+"""Least squares: outliers found by a robust loss, unequal noise, and propagated errors."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import lmfit
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import stdtrit
@@ -12,6 +11,7 @@ from scipy.special import stdtrit
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, SimulationError
 from circuitsyn.fitting.estimates import Estimate
+from circuitsyn.fitting.optima import Optimum
 
 Point = Mapping[str, float]
 Residual = Callable[[Point], Array]
@@ -20,6 +20,7 @@ Bounds = Mapping[str, tuple[float, float]]
 FALSE_OUTLIER_RATE = 1e-3  # chance that a clean data set loses a point
 MOST_OUTLIERS = 0.25
 MOST_PARAMETERS = 120
+MOST_EVALUATIONS = 1000  # for each parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Solution:
     dof: int
     residual: Array
     outliers: np.ndarray
-    lmfit: Any
+    optimum: Optimum
 
     @property
     def rms(self) -> float:
@@ -57,7 +58,7 @@ class Solution:
     @property
     def serial(self) -> float:
         """The correlation of neighbouring residuals."""
-        weighted = np.asarray(self.lmfit.residual)
+        weighted = self.optimum.residual
         return min(float(weighted[1:] @ weighted[:-1] / (weighted @ weighted or 1)), 0.99)
 
     def with_serial_errors(self) -> "Solution":
@@ -68,7 +69,7 @@ class Solution:
     def misfit_warnings(self) -> list[str]:
         """A warning if neighbouring residuals go together, for the errors assume that they do not."""
         serial = self.serial
-        if self.rms < 1e-6 or serial < max(2.5 / np.sqrt(len(self.lmfit.residual)), 0.3):
+        if self.rms < 1e-6 or serial < max(2.5 / np.sqrt(len(self.optimum.residual)), 0.3):
             return []
         return [
             f"The residuals follow a pattern (neighbours correlate by {serial:.2f}), so the model is only "
@@ -90,15 +91,19 @@ def descend(
     residual: Residual, start: Point, bounds: Bounds | None = None, **options: Any
 ) -> dict[str, float]:
     """The best values, without errors: for first guesses and for matching a device to a fitted curve."""
+    found = _minimum(lambda point: _finite(residual, point), start, bounds, **options)
+    return dict(zip(start, found.x.tolist(), strict=True))
+
+
+def _minimum(residual: Residual, start: Point, bounds: Bounds | None, **options: Any) -> Any:
     low, high = np.array([(bounds or {}).get(name, (-np.inf, np.inf)) for name in start]).T
-    found = least_squares(
-        lambda x: _finite(residual, dict(zip(start, x, strict=True))),
+    return least_squares(
+        lambda x: residual(dict(zip(start, x, strict=True))),
         np.clip(list(start.values()), low, high),
         bounds=(low, high),
         x_scale="jac",
         **options,
     )
-    return dict(zip(start, found.x.tolist(), strict=True))
 
 
 def solve(
@@ -142,23 +147,18 @@ def solve(
         if robust:
             values, kept = _without_outliers(weighted, values, bounds)
 
-    parameters = lmfit.Parameters()
-    for name, value in values.items():
-        parameters.add(name, value, True, *(bounds or {}).get(name, (-np.inf, np.inf)))
     with np.errstate(all="ignore"):
-        result = lmfit.minimize(
-            lambda trial: _finite(weighted, trial.valuesdict())[kept],
-            parameters,
-            method="least_squares",
-            jac="3-point",
-            x_scale="jac",
+        most = MOST_EVALUATIONS * (len(values) + 1)
+        result = _minimum(
+            lambda point: _finite(weighted, point)[kept], values, bounds, jac="3-point", max_nfev=most
         )
-        values = {name: float(value) for name, value in result.params.valuesdict().items()}
+        values = dict(zip(values, result.x.tolist(), strict=True))
         final = residual(values)
     if not (result.success and np.isfinite(final).all()):
         raise SimulationError(f"the fit did not converge ({result.message}) Narrow it with --range.")
-    root = _covariance_root(np.asarray(result.jac)) * np.sqrt(result.redchi)
-    return Solution(values, root, int(result.nfree), final, ~kept, result)
+    optimum = Optimum(values, dict(bounds or {}), result.fun, result.jac)
+    root = _covariance_root(result.jac) * np.sqrt(optimum.variance)
+    return Solution(values, root, optimum.dof, final, ~kept, optimum)
 
 
 def _finite(residual: Residual, point: Point) -> Array:

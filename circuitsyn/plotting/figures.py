@@ -23,6 +23,14 @@ def plain(text: object) -> str:
 
 
 def save(figure: Figure, path: PathLike) -> Path:
+    """The layout is done once and by hand, where `savefig` would do it twice."""
+    layout = figure.get_layout_engine()
     with replacing(path) as scratch:
-        figure.savefig(scratch)
+        if layout:
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        try:
+            figure.savefig(scratch)
+        finally:
+            figure.set_layout_engine(layout)
     return Path(path)

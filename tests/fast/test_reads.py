@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import circuitsyn as cs
-from circuitsyn.fast import direct, engine, ohmic
+from circuitsyn.fast import direct, ohmic, steady
 
 
 def nodal_read(law, shape, volts, row, column, driver=0.0, sense=0.0, floating_rows=(), floating_columns=()):
@@ -121,7 +121,7 @@ def test_a_large_batch_equals_single_reads():
 
 @pytest.mark.parametrize("wires", [(1e3, 1e3, 0, 0), (0, 5, 100, 0), (3, 0, 0, 0)])
 def test_the_direct_fallback_takes_over_when_iterations_fail(monkeypatch, wires):
-    monkeypatch.setattr(engine, "solve_steady", lambda *_: False)
+    monkeypatch.setattr(steady, "solve_steady", lambda *_: False)
     g, volts = np.random.default_rng(0).uniform(1e-5, 1e-3, (9, 6)), np.linspace(3, 4.5, 9)
     assert_close(
         crossbar(JUNCTION, g, wires).read(volts), nodal_read(junction_law(g), g.shape, volts, *wires)
@@ -139,7 +139,7 @@ def test_a_load_too_heavy_for_conjugate_gradients_still_gives_the_answer():
 
 
 def test_a_read_that_no_solver_settles_is_an_error(monkeypatch):
-    monkeypatch.setattr(engine, "solve_steady", lambda *_: False)
+    monkeypatch.setattr(steady, "solve_steady", lambda *_: False)
     monkeypatch.setattr(direct.newton, "MAX_NEWTON_STEPS", 1)
     with pytest.raises(cs.SimulationError, match="did not converge"):
         crossbar(JUNCTION, np.full((4, 4), 1e-3), (1e3, 1e3, 0, 0)).read(np.full(4, 4.5))

@@ -127,7 +127,7 @@ def fit_iv(job: Job) -> Fit:
 
         meaning = "conductance" + f" of {label}" * (len(keys) > 1)
         estimates[numbered("conductance", n)] = solution.estimate(conductance, "S", meaning)
-    results, advice = {"iv": solution.lmfit}, "Free more with --free, or choose another --base."
+    results, advice = {"iv": solution.optimum}, "Free more with --free, or choose another --base."
     return Fit(card, estimates, [panel], results, metrics, undetermined, warnings, advice=advice)
 
 

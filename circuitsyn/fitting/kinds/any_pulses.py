@@ -116,7 +116,7 @@ def _fit_through_the_engine(job: Job, groups: Mapping[str, Sequence[Ramp]], warn
         f"{name}, {assumed[f'{name} pulse']}" for name in groups if f"{name} pulse" in assumed
     ):
         warnings.append(f"Took the device's own pulses: {own}. If yours differ, give them with --set.")
-    results, advice = {"pulses": solution.lmfit}, "Free more with --free, or try --base memristor."
+    results, advice = {"pulses": solution.optimum}, "Free more with --free, or try --base memristor."
     return Fit(
         card,
         estimates,

@@ -119,7 +119,7 @@ def fit_fn_decay(job: Job) -> Fit:
                 log_x=log_time,
             )
         ],
-        {"fn-decay": solution.lmfit},
+        {"fn-decay": solution.optimum},
         {"rms_volts": solution.rms},
         undetermined,
         warnings + solution.misfit_warnings(),

@@ -106,7 +106,7 @@ def fit_fn_iv(job: Job) -> Fit:
         card,
         parameters,
         [region.sweep_panel("Fowler–Nordheim I–V", everything, laws, replayed, run)],
-        {"fn-iv": solution.lmfit},
+        {"fn-iv": solution.optimum},
         {"rms_decades": solution.rms / DECADE, "lowest_voltage": volts.min(), "highest_voltage": volts.max()},
         undetermined,
         warnings + solution.misfit_warnings(),

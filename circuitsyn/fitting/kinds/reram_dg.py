@@ -148,7 +148,7 @@ def fit_reram_dg(job: Job) -> Fit:
         card,
         parameters,
         [panel],
-        {"reram-dg": solution.lmfit},
+        {"reram-dg": solution.optimum},
         metrics,
         undetermined,
         warnings,

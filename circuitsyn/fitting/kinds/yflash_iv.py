@@ -94,7 +94,7 @@ def fit_yflash_iv(job: Job) -> Fit:
         card,
         parameters,
         [region.sweep_panel("Subthreshold I–V", everything, laws, replayed, run)],
-        {"yflash-iv": solution.lmfit},
+        {"yflash-iv": solution.optimum},
         {"rms_decades": solution.rms / DECADE, "millivolts_per_decade": 1e3 * DECADE * slope.value},
         undetermined,
         warnings + solution.misfit_warnings(),

@@ -130,8 +130,8 @@ def fit_yflash_pulses(job: Job) -> Fit:
             )
         )
     warnings += _count_warnings(metrics)
-    results = {f"{op} {n}": fit.solution.lmfit for op in fits for n, fit in enumerate(fits[op], 1)}
-    results |= {f"{operation} ageing": law.solution.lmfit for operation, law in ageing.items()}
+    results = {f"{op} {n}": fit.solution.optimum for op in fits for n, fit in enumerate(fits[op], 1)}
+    results |= {f"{operation} ageing": law.solution.optimum for operation, law in ageing.items()}
     return Fit(
         card,
         parameters | spreads,

@@ -77,7 +77,7 @@ def fit_yflash_vth(job: Job) -> Fit:
             result.undetermined |= {name + suffix: why for name in equation.names if name not in found}
             if panel and solution:
                 result.panels.append(replace(panel, title=f"{operation.capitalize()}: {equation.title}"))
-                result.lmfit_results[f"{operation}, {equation.title}"] = solution.lmfit
+                result.lmfit_results[f"{operation}, {equation.title}"] = solution.optimum
                 result.metrics[f"{operation}_rms_volts_{equation.title.replace('. ', '')}"] = solution.rms
                 result.warnings += [f"{result.panels[-1].title}: {w}" for w in solution.misfit_warnings()]
                 misses.append(solution.rms)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 from scipy.special import expit
 
 from circuitsyn.devices.laws import Array
@@ -79,7 +79,7 @@ class Trains:
     def done(self, p: Point, low: Array, span: Array, speeds: Array, starts: Array | None = None) -> Array:
         """The share of the way at each reading. The arguments after `p` have a value for each ramp."""
         start = np.clip(((self.readings[self.firsts] if starts is None else starts) - low) / span, 0, 1)
-        clock = cumulative_trapezoid(1 / self.paces(p), WAY, initial=0)
+        clock = scipy.integrate.cumulative_trapezoid(1 / self.paces(p), WAY, initial=0)
         begun = np.interp(start if self.direction > 0 else 1 - start, WAY, clock)
         steps = np.exp(p["ln_step"] + speeds)
         return np.interp(begun[self.owner] + steps[self.owner] * self.summed(self.doses(p)), clock, WAY)

@@ -103,7 +103,7 @@ def fit_memristor(job: Job, ramps: Sequence[Ramp], warnings: list[str]) -> Fit:
         card,
         parameters,
         panels,
-        {"pulses": solution.lmfit},
+        {"pulses": solution.optimum},
         {name: float(value) for name, value in metrics.items()},
         undetermined,
         warnings,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.yflash import aged
@@ -39,7 +39,9 @@ def fit_ageing(fits: Sequence[TraceFit]) -> Ageing:
     cycles = np.array([n + 1 if fit.trace.cycle is None else fit.trace.cycle for n, fit in enumerate(fits)])
     durations = np.array([np.ptp(fit.trace.pulse) * fit.width for fit in fits])
     # The age half way through each trace. Cycles that were not recorded count too.
-    ages = cumulative_trapezoid(durations, cycles, initial=0) + durations[0] * max(cycles[0] - 0.5, 0.5)
+    ages = scipy.integrate.cumulative_trapezoid(durations, cycles, initial=0) + durations[0] * max(
+        cycles[0] - 0.5, 0.5
+    )
     longest = np.log(ages.max())
 
     def fitted(start: Point, **held: float) -> Solution:

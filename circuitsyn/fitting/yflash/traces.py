@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from scipy.ndimage import median_filter
-from scipy.signal import find_peaks
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
@@ -63,7 +63,10 @@ class TraceFit:
 def monotonic_parts(values: Array) -> list[slice]:
     """The runs of a curve that goes up and down. Each turning point ends one run and starts the next."""
     smooth = median_filter(values, 3, mode="nearest")
-    turns = [find_peaks(sign * smooth, prominence=np.ptp(smooth) / 2, plateau_size=1)[1] for sign in (1, -1)]
+    turns = [
+        scipy.signal.find_peaks(sign * smooth, prominence=np.ptp(smooth) / 2, plateau_size=1)[1]
+        for sign in (1, -1)
+    ]
     ends = [0, len(values) - 1]
     for sign, found in zip((1, -1), turns, strict=True):
         for left, right in zip(found["left_edges"], found["right_edges"], strict=True):
