@@ -98,7 +98,7 @@ def measure(name):
 def in_a_process(source, name, folder):
     line, environment = (
         [sys.executable, __file__, "--measure", name],
-        os.environ | {"PYTHONPATH": str(source)},
+        os.environ | {"PYTHONPATH": str(source), "PYTHONDONTWRITEBYTECODE": ""},
     )
     return pickle.loads(
         subprocess.run(line, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE).stdout

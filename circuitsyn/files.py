@@ -31,9 +31,28 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
             if len(content) <= limit:
                 return content
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot read it ({reason}). Check the path.") from None
+        raise _cannot_read(path, error) from None
     raise InputError(f"{path}: the file is over the limit of {limit / 1e6:g} MB. Split or shorten it.")
+
+
+def _cannot_read(path: PathLike, error: Exception) -> InputError:
+    return InputError(
+        f"{path}: cannot read it ({getattr(error, 'strerror', None) or error}). Check the path."
+    )
+
+
+def check_present(*paths: PathLike | None) -> None:
+    """Refuse now an input that is not there."""
+    for path in filter(None, paths):
+        try:
+            Path(path).stat()
+        except (OSError, ValueError) as error:
+            raise _cannot_read(path, error) from None
+
+
+def names_a_card(name: str) -> bool:
+    """Whether `name` is a card's path, and not DEVICE or DEVICE:PRESET."""
+    return Path(name).suffix.lower() == ".json" or len(Path(name).parts) > 1 or is_file(name)
 
 
 def read_text(path: PathLike, limit: int) -> str:

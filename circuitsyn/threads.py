@@ -13,14 +13,19 @@ PARTS_FOR_A_CORE = 8  # so that all cores end together
 _worker = threading.local()
 
 
+def process_cores() -> int:
+    """Those that this process and its children may use, within a container's quota too."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
 def usable_cores() -> int:
-    """Those that the process may use, or fewer if OMP_NUM_THREADS says so. A pool's thread has one."""
+    """For threads: fewer if OMP_NUM_THREADS says so, as in a sweep's workers. A pool's thread has one."""
     limit = os.environ.get("OMP_NUM_THREADS", "")
     if limit == "1" or hasattr(_worker, "abandoned"):
         return 1
-    from loky import cpu_count
-
-    return min(cpu_count(), int(limit)) if limit.isdecimal() and int(limit) else cpu_count()
+    return min(process_cores(), int(limit)) if limit.isdecimal() and int(limit) else process_cores()
 
 
 def is_abandoned() -> bool:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from circuitsyn.arrays.steps import Action
+from circuitsyn.choices import ENGINES
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.wiring import Phase, Wiring
 
-ENGINES = ("fast", "ngspice")
 STREAMS = ("cells", "cycles", "reads", "schedule")
 MAX_HISTORY = 200_000_000  # stored values
 MAX_DECK_GAINS = 5_000_000

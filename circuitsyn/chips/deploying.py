@@ -21,11 +21,11 @@ from circuitsyn.chips.graphs.sites import Site, first_use
 from circuitsyn.chips.layer import Assembly, Layer, sheet_for, targets_for
 from circuitsyn.chips.placement import Piece
 from circuitsyn.chips.programming import programmed, reads_of
-from circuitsyn.chips.settings import Technology, threads
+from circuitsyn.chips.settings import Technology
 from circuitsyn.chips.wire_load import WireLoad, wire_load, wire_warning
 from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.synapses.tiled import MissedWeightsWarning
-from circuitsyn.threads import thread_pool
+from circuitsyn.threads import thread_pool, usable_cores
 
 MAX_CELL_BYTES = 8e9
 AHEAD = 8  # pieces for each core that are programmed before they are gathered
@@ -154,10 +154,10 @@ def _programmed(
         warnings.catch_warnings(
             action="ignore", category=MissedWeightsWarning
         ),  # the chip's notes tell of them
-        thread_pool(threads()) as pool,
+        thread_pool(usable_cores()) as pool,
     ):
         # The first piece runs alone, since it compiles the device's kernels.
-        while batch := list(islice(waiting, AHEAD * threads() if done else 1)):
+        while batch := list(islice(waiting, AHEAD * usable_cores() if done else 1)):
             for number, piece, cells, reads, *cost in pool.map(program, batch):
                 assemblies[number].add(piece, cells, reads, *cost)
                 done += reads.linear.size

@@ -1,6 +1,5 @@
 """The settings of a chip: those of a tiled array, and how a whole network is laid onto such arrays."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
@@ -151,11 +150,3 @@ def _number(name: str, value: Any) -> Any:
         return float(value) if isinstance(value, str) else value
     except ValueError:
         raise InputError(f'{name} is "{value}". Give a number in SI units.') from None
-
-
-def threads() -> int:
-    """The cores that this process may use. A sweep's workers are each held to one."""
-    from loky import cpu_count
-
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cpu_count(), int(limit)) if limit.isdecimal() and int(limit) else cpu_count()

@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike, NDArray
 from PySpice.Spice.Netlist import Circuit
 
 from circuitsyn.arrays import Crossbar, checks
-from circuitsyn.arrays.running import ENGINES, engine_for
+from circuitsyn.arrays.running import engine_for
+from circuitsyn.choices import ENGINES, check_choice
 from circuitsyn.circuits.amplifier import Amplifier
 from circuitsyn.circuits.analyses import transient
 from circuitsyn.circuits.array import array_subcircuit
 from circuitsyn.circuits.converters import ADC, DAC, Codes
 from circuitsyn.devices.laws import Array
-from circuitsyn.errors import InputError, unknown
+from circuitsyn.errors import InputError
 from circuitsyn.spice.printer import fold, number
 
 EDGE, SAMPLE = 0.01, 0.99  # of the period: the length of a bit's edge, and when the outputs are taken
@@ -53,8 +54,7 @@ class SignalChain:
 
     def run(self, codes: ArrayLike, engine: str = "fast") -> Conversion:
         """Convert row codes (..., rows). The fast engine gives settled values; ngspice runs in time."""
-        if engine not in ENGINES:
-            raise unknown("engine", engine, ENGINES)
+        check_choice("engine", engine, ENGINES)
         words = self._words(codes)
         found, volts, amplified = (self._settled if engine == "fast" else self._simulated)(words)
         at_swing = np.abs(amplified) >= self.amplifier.swing * (1 - 1e-9)

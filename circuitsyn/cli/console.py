@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from circuitsyn.errors import InputError
+from circuitsyn.files import check_present, names_a_card
 
 SHOWN = 10  # items of a list
 DesignArgument = Annotated[Path, typer.Argument(metavar="DESIGN.toml", help="A design file.")]
@@ -25,6 +26,10 @@ def assignments(pairs: Iterable[str] | None, flag: str) -> dict[str, str]:
         if values.setdefault(name, value) != value:
             raise InputError(f'{flag}: "{name}" is given twice. Keep one value.')
     return values
+
+
+def check_cards(*names: str | None) -> None:
+    check_present(*(name for name in names if name and names_a_card(name)))
 
 
 def print_json(content: Mapping[str, object]) -> None:

@@ -15,7 +15,7 @@ from circuitsyn.devices.base import Device, Origin
 from circuitsyn.devices.population import Population
 from circuitsyn.devices.registry import device_class
 from circuitsyn.errors import InputError, located
-from circuitsyn.files import PathLike, is_file, read_text, write_text
+from circuitsyn.files import PathLike, names_a_card, read_text, write_text
 from circuitsyn.parsing import parse_json
 from circuitsyn.records import Number, Record, check_version
 
@@ -122,9 +122,8 @@ class Card(Record):
 
 def find_card(name_or_path: str) -> Card:
     """The card in a file, or that of DEVICE or DEVICE:PRESET."""
-    path = Path(name_or_path)
-    if path.suffix.lower() == ".json" or len(path.parts) > 1 or is_file(path):
-        return Card.load(path)
+    if names_a_card(name_or_path):
+        return Card.load(Path(name_or_path))
     device, _, preset = name_or_path.partition(":")
     return Card.from_preset(device, preset or None)
 

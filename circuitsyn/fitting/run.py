@@ -11,6 +11,7 @@ from typing import Any
 from circuitsyn import __version__
 from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
+from circuitsyn.choices import LOSSES, check_choice
 from circuitsyn.devices.cards import Card, find_card
 from circuitsyn.devices.registry import device_names
 from circuitsyn.errors import InputError, SimulationError, legible, located, unknown
@@ -28,7 +29,6 @@ from circuitsyn.measurements.curves import curves_in
 from circuitsyn.measurements.parts import Part, parts_of
 from circuitsyn.measurements.roles import counts, is_named
 
-LOSSES = ("robust", "linear")
 MOST_UNUSED = 20
 
 
@@ -74,8 +74,7 @@ def fit(
         _check_reference(KINDS[kind])
     if read_voltage is not None:
         read_voltage = checks.number("read_voltage", read_voltage, -1e15)
-    if loss not in LOSSES:
-        raise unknown("loss", loss, LOSSES)
+    check_choice("loss", loss, LOSSES)
     files: list[dict[str, str]] = []
     with recording() as ledger:
         card = base if isinstance(base, Card | None) else find_card(os.fspath(base))

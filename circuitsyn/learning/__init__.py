@@ -2,8 +2,8 @@
 
 Learning code sees a `SynapseArray` (see `circuitsyn.synapses`): read, update, energy and the weights.
 
-An experiment is a module, in a folder with its parts, and a line in `catalogue.MODULES`. It is imported only
-when it is run or described. It holds:
+An experiment is a module, in a folder with its parts, and a line in `choices.EXPERIMENTS`. It is imported
+only when it is run or described. It holds:
 
 - a docstring, whose first line is what the list of experiments shows;
 - `OPTIONS`: those of "data", "device" and "engine" that it honours. The others are refused for it;

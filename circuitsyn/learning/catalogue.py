@@ -7,21 +7,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from circuitsyn.errors import unknown
+from circuitsyn.choices import EXPERIMENTS, check_choice
 from circuitsyn.records import Record, described, read_settings
-
-MODULES = {
-    "fn-memory": "fn.memory",
-    "hopfield": "yflash.hopfield",
-    "letters": "yflash.letters",
-    "maze": "maze.experiment",
-    "mnist": "images.mnist",
-    "speech": "speech.experiment",
-    "split-mnist": "fn.split_mnist",
-    "stdp": "yflash.stdp",
-    "vmm": "yflash.vmm",
-    "yflash-device": "yflash.characterisation",
-}
 
 
 def _summary(module: str) -> str:
@@ -31,13 +18,12 @@ def _summary(module: str) -> str:
 
 def experiment_list() -> dict[str, str]:
     """Each experiment's one-line summary, by name. None of them is imported."""
-    return {name: _summary(module) for name, module in MODULES.items()}
+    return {name: _summary(module) for name, module in EXPERIMENTS.items()}
 
 
 def load(experiment: str) -> ModuleType:
-    if not isinstance(experiment, str) or experiment not in MODULES:
-        raise unknown("experiment", experiment, MODULES)
-    return import_module(f"{__package__}.{MODULES[experiment]}")
+    check_choice("experiment", experiment, EXPERIMENTS)
+    return import_module(f"{__package__}.{EXPERIMENTS[experiment]}")
 
 
 def options_of(module: ModuleType) -> tuple[str, ...]:

@@ -14,10 +14,10 @@ from circuitsyn import __version__
 from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
 from circuitsyn.arrays.result import write_csv
-from circuitsyn.arrays.running import ENGINES
+from circuitsyn.choices import ENGINES, check_choice
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card, card_of
-from circuitsyn.errors import InputError, SimulationError, located, unknown
+from circuitsyn.errors import InputError, SimulationError, located
 from circuitsyn.files import PathLike, write_text
 from circuitsyn.folders import claim_in, results_folder
 from circuitsyn.learning.catalogue import load, options_of, settings_for
@@ -111,8 +111,7 @@ def learn(
     done and its total. An option that the experiment cannot honour is an InputError.
     """
     module, chosen = load(experiment), settings_for(experiment, settings)
-    if engine not in ENGINES:
-        raise unknown("engine", engine, ENGINES)
+    check_choice("engine", engine, ENGINES)
     given = {"data": data is not None, "device": device is not None, "engine": engine != "fast"}
     for option, reason in WITHOUT.items():
         if given[option] and option not in options_of(module):

@@ -9,6 +9,7 @@ import numpy as np
 
 from circuitsyn.errors import InputError
 from circuitsyn.spice.layout import Layout
+from circuitsyn.spice.ordering import numbering
 from circuitsyn.spice.pacing import TRTOL, clock, coasts, run_commands, watchers
 from circuitsyn.spice.printer import comment, fold, number
 from circuitsyn.spice.runner import RAW_FILE
@@ -86,7 +87,10 @@ def read_deck(wiring: Wiring, lines: Lines, title: str = "", raw: bool = False) 
             yield f"R{name} {name} {layout.line_nodes(terminal, k)[0]} {FLOATING_RESISTANCE:g}\n"
     if floating and (segments := [r for r in (wiring.wires.row, wiring.wires.column) if r]):
         yield "* Rounding in the wires blurs a floating line's voltage, so the currents decide convergence\n"
-        yield f".options vntol={np.clip(1e-2 / min(segments), 1e-6, 0.05):.1e}\n"
+        # If rounding allows, it stays under kT/q, the step in which Newton's method climbs an exponential.
+        ceiling = np.clip(2e-3 / min(segments), 0.02, 0.05)
+        yield f".options vntol={np.clip(1e-2 / min(segments), 1e-6, ceiling):.1e}\n"
+    yield from numbering(layout)
     if raw:
         yield from _save(name for terms in outputs for name, _ in terms)
     yield "\n.control\nset numdgt=10\n"

@@ -9,6 +9,7 @@ from circuitsyn.devices import elements as parts
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr, split
 from circuitsyn.spice.printer import laws_in
+from circuitsyn.spice.thrift import worth_a_node
 
 # ngspice has a use of its own for these, in some version or compatibility mode.
 _WORDS = """
@@ -69,6 +70,7 @@ class Names:
         self.running = nodes.claim(RUNNING)
         self.ports = {symbol: nodes.claim(split(symbol)[1]) for symbol in (GAIN, NEIGHBOURS)}
         self.noise = {e.name: nodes.claim(f"noise_{e.name}") for e in elements if isinstance(e, parts.Branch)}
+        self.shared = {expr: nodes.claim(name) for name, expr in worth_a_node(elements).items()}
 
     def spelling(self) -> dict[Any, str]:
         """For the printer."""

@@ -16,6 +16,7 @@ from circuitsyn.wiring import Phase
 
 TRTOL, NO_CONTROL = 7, 1e40
 SMALL_CHANGE = 1e-5  # of a state: from here on, the error of a step is held relative to the change
+SHRUNK = 1e-3  # volts for a change by a state's whole size, so that vntol asks little of that node
 SMALL_ENERGY = 1e-14  # joules, likewise
 TURNS = 1.5  # radians in a step of the schedule, which take about 30 time steps
 # Beside a capacitor whose current is under abstol, the error control takes no step over √trtol seconds. So
@@ -37,13 +38,14 @@ def watchers(layout: Layout, shortest: float) -> Iterator[str]:
     probes = device.equations().circuit.probes
     for serial, state in enumerate(state for state in device.tracked_states() if state.name in probes):
         start, node = wiring.state[state.name], f"watch{serial}"
-        small = SMALL_CHANGE * max(float(np.abs(start).max()), 1e-2 * state.scale)
+        size = max(float(np.abs(start).max()), 1e-2 * state.scale)
         yield watcher(node, "1")
-        template = _template(probes[state.name])
+        template, weight = _template(probes[state.name]), f"{float(speed) / (SMALL_CHANGE * SHRUNK) ** 2:.3g}"
         for i, j in np.ndindex(wiring.shape):
             now, first = template.format(**_cell_values(layout, i, j)), number(float(start[i, j]))
-            change = f"({now} - {first})/{small:.3g}"
-            yield fold(f"B{node}_{i}_{j} 0 {node} I={speed}*({change})*({change})") + "\n"
+            change = f"{node}_{i}_{j}"
+            yield fold(f"B{change} {change} 0 I=V({change}) - ({now} - {first})*{SHRUNK / size:.3g}") + "\n"
+            yield f"B{change}_square 0 {node} I={weight}*V({change})*V({change})\n"
 
 
 def _template(probe: Expr) -> str:

@@ -61,7 +61,11 @@ class SpicePrinter(StrPrinter):
 
     def _print_exp(self, expr: Expr) -> str:
         """In PSpice mode, ngspice's exp is a straight line above 14."""
-        return f"pow({math.e!r}, min({self._print(expr.args[0])}, {LARGEST_EXPONENT}))"
+        power, text = expr.args[0], self._print(expr.args[0])
+        capped = isinstance(power, sympy.Min) and any(
+            a.is_Number and a <= LARGEST_EXPONENT for a in power.args
+        )
+        return f"pow({math.e!r}, {text if capped else f'min({text}, {LARGEST_EXPONENT})'})"
 
     def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
         base, power = expr.args

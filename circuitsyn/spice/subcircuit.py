@@ -17,6 +17,7 @@ from circuitsyn.devices.noise import BOLTZMANN, KELVIN, density
 from circuitsyn.errors import InputError
 from circuitsyn.spice.names import TAKEN_BY_PSPICE, Scope, expressions_of, names_of
 from circuitsyn.spice.printer import SpicePrinter, comment, fold, number
+from circuitsyn.spice.thrift import in_cases
 
 # A state's capacitor is this many farads for each second of the cell's shortest pulse. ngspice's error
 # control then sees the state's current, and rounding in that current stays under abstol.
@@ -99,6 +100,17 @@ def bare_subcircuit(device: Device, ports: Sequence[Expr] = ()) -> SubCircuit:
     return _Cell(device, None, ports, None, in_testbench=False).built()
 
 
+def inner_nodes(device: Device) -> list[str]:
+    """Those of a bare subcircuit."""
+    names = names_of(type(device))
+    own = [node for name, node in names.nodes.items() if name not in (parts.GROUND, *device.terminals())]
+    return [*own, *names.shared.values(), *[names.running] * _has_memory(device.equations().circuit.elements)]
+
+
+def _has_memory(elements: Sequence[parts.Element]) -> bool:
+    return any(isinstance(element, parts.Hold | parts.Integrator) for element in elements)
+
+
 class _Cell:
     def __init__(
         self,
@@ -132,18 +144,27 @@ class _Cell:
             checked_name("the name", subcircuit_name(device) if name is None else name), *nodes
         )
         self._lines: list[str] = []
+        self._on_nodes: dict[Expr, Expr] = {}
 
     def built(self) -> SubCircuit:
         self._declare_parameters()
         for law, name in self._names.laws.items():
             # ngspice substitutes arguments as text, one after another, so no two functions share a name.
             arguments = self._names.arguments[law]
-            body = SpicePrinter({**arguments, **self._names.laws}).doprint(law.body())
+            body = SpicePrinter({**arguments, **self._names.laws}).doprint(in_cases(law.body()))
             self._lines += [comment(law.__doc__)] if law.__doc__ else []
             self._lines.append(f".func {name}({', '.join(arguments.values())}) {{{body}}}")
         noisy = [e for e in self._elements if self._in_testbench and isinstance(e, parts.Branch) and e.noise]
-        if noisy or any(isinstance(element, parts.Hold | parts.Integrator) for element in self._elements):
-            self._lines.append(f"V_running {self._names.running} 0 {RUNNING_SOURCE}")
+        if noisy or _has_memory(self._elements):
+            flag = self._names.running
+            # A current source adds no unknown to the matrix, but shows nothing of a testbench's rshunt.
+            self._lines += (
+                [f"V_running {flag} 0 {RUNNING_SOURCE}"]
+                if self._in_testbench
+                else [f"I_running 0 {flag} {RUNNING_SOURCE}", f"G_running {flag} 0 {flag} 0 1"]
+            )
+        if not self._in_testbench:
+            self._add_shared()
         for element in self._elements:
             self._add(element)
         for branch in noisy:
@@ -173,7 +194,13 @@ class _Cell:
         given["m"] = "1"
 
     def _show(self, expr: Expr) -> str:
-        return str(SpicePrinter(self._spelling).doprint(sympy.sympify(expr)))
+        return str(SpicePrinter(self._spelling).doprint(sympy.sympify(expr).xreplace(self._on_nodes)))
+
+    def _add_shared(self) -> None:
+        for expr, node in self._names.shared.items():
+            self._line("B", node, (node, parts.GROUND), f"i={{V({node}) - ({self._show(expr)})}}")
+            self._on_nodes[expr] = stand_in = sympy.Symbol(f"shared_{node}", real=True)
+            self._spelling[stand_in] = f"V({node})"
 
     def _line(self, letter: str, label: str, nodes: Sequence[str], values: str) -> None:
         """Before version 45, ngspice hands no subcircuit's m to its B sources, so each line names it."""

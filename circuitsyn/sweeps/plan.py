@@ -16,7 +16,7 @@ from pydantic import Field
 
 from circuitsyn import __version__
 from circuitsyn.arguments import MAX_DEPTH, TOO_DEEP
-from circuitsyn.arrays.running import ENGINES
+from circuitsyn.choices import ENGINES, check_choice
 from circuitsyn.designs.design import read_design, titled
 from circuitsyn.errors import InputError, legible, located, unknown
 from circuitsyn.files import PathLike
@@ -122,8 +122,7 @@ class Plan:
             )
         if file.calibration is not None and file.model is None:
             raise InputError("calibration goes with a model. Drop it.")
-        if file.engine not in ENGINES:
-            raise unknown("engine", file.engine, ENGINES)
+        check_choice("engine", file.engine, ENGINES)
         if len(file.grid) > MAX_AXES:
             raise InputError(f"the grid has over {MAX_AXES} axes. Move the keys that have one value to set.")
         fixed, grid, random = as_json(file.set), {}, {}

@@ -19,8 +19,9 @@ from circuitsyn.folders import results_folder
 from circuitsyn.records import mixed_releases
 from circuitsyn.sweeps.plan import Plan
 from circuitsyn.sweeps.store import MANIFEST, TABLE, Store, cell, opened, read_rows
-from circuitsyn.sweeps.workers import on_cluster, on_processes, usable_cores
+from circuitsyn.sweeps.workers import on_cluster, on_processes
 from circuitsyn.synapses.checking import TILE_TOLERANCE
+from circuitsyn.threads import process_cores
 
 MAX_WORKERS = 256
 SUMMARY = "summary.csv"
@@ -154,7 +155,7 @@ def sweep(
     """
     if workers is not None and scheduler is not None:
         raise InputError("--workers counts local processes, and a scheduler has its own. Drop one of them.")
-    count = usable_cores() if workers is None else checks.whole("workers", workers, 1, MAX_WORKERS)
+    count = process_cores() if workers is None else checks.whole("workers", workers, 1, MAX_WORKERS)
     with (
         results_folder(out, "sweep", (TABLE, MANIFEST, SUMMARY)) as folder,
         opened(plan := Plan.load(target, keys), folder) as store,

@@ -12,12 +12,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from circuitsyn.arrays.running import ENGINES
+from circuitsyn.choices import ENGINES, check_choice
 from circuitsyn.designs.design import Design, read_design
 from circuitsyn.designs.matrices import matrix
 from circuitsyn.designs.schema import DesignFile, DeviceTable
 from circuitsyn.devices.cards import Card, find_card
-from circuitsyn.errors import InputError, SimulationError, located, unknown
+from circuitsyn.errors import InputError, SimulationError, located
 from circuitsyn.files import is_file
 from circuitsyn.learning import describe, learn
 from circuitsyn.learning.catalogue import settings_for
@@ -42,8 +42,7 @@ class Trial:
     draws: dict[str, np.random.Generator]
 
     def __post_init__(self) -> None:
-        if self.engine not in ENGINES:
-            raise unknown("engine", self.engine, ENGINES)
+        check_choice("engine", self.engine, ENGINES)
 
 
 def _drawn(card: Card, trial: Trial) -> dict[str, float]:

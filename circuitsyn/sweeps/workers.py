@@ -82,12 +82,6 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
-def usable_cores() -> int:
-    from loky import cpu_count
-
-    return cpu_count()
-
-
 def on_processes(plan: Plan, runs: Iterator[int], workers: int) -> Rows:
     """Each process is a pool of its own, so that one that dies takes only its own run with it."""
     from loky import BrokenProcessPool, ProcessPoolExecutor

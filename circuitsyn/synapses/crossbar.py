@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitsyn.arrays import Crossbar, Pulse, Read, Result, checks
-from circuitsyn.arrays.running import ENGINES
 from circuitsyn.arrays.steps import Step, cooling, heating
 from circuitsyn.arrays.write_verify import LEAST_WIDTH, MOST_WIDTH
+from circuitsyn.choices import ENGINES, check_choice
 from circuitsyn.devices.laws import Array
-from circuitsyn.errors import InputError, unknown
+from circuitsyn.errors import InputError
 from circuitsyn.synapses.ideal import as_change, as_inputs
 from circuitsyn.synapses.protocol import Energy
 from circuitsyn.synapses.writing import COOLING, usual_input_voltage, write_operations
@@ -40,8 +40,7 @@ class CrossbarSynapses:
     ) -> None:
         if not isinstance(crossbar, Crossbar):
             raise InputError(f"give a Crossbar, such as one by Crossbar.from_weights, not {crossbar!r:.60}.")
-        if engine not in ENGINES:
-            raise unknown("engine", engine, ENGINES)
+        check_choice("engine", engine, ENGINES)
         if crossbar.differential == crossbar.device.holds_signed_weight():
             raise InputError(
                 f"weights on {crossbar.device.name} cells need differential={not crossbar.differential}."

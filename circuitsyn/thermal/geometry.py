@@ -5,12 +5,13 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from circuitsyn.arrays import checks
+from circuitsyn.choices import GEOMETRIES
 from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.records import Number, Record
 
 # Thickness of the top and bottom electrodes and of the shared one, in feature sizes. The paper has
 # them only in a figure; its text says which grow and which shrinks.
-ELECTRODES = {"baseline": (0.5, 0.5), "improved": (1.0, 0.25)}
+ELECTRODES = dict(zip(GEOMETRIES, [(0.5, 0.5), (1.0, 0.25)], strict=True))
 SHORTEST, LONGEST = 1e-9, 1e-4
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from os import cpu_count
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from circuitsyn.devices.cards import find_card
 from circuitsyn.devices.registry import BUILT_IN
 from circuitsyn.errors import located
 from circuitsyn.spice.runner import find_ngspice
-from circuitsyn.threads import thread_pool
+from circuitsyn.threads import process_cores, thread_pool
 from circuitsyn.validation.closed_forms import closed_form_jobs
 from circuitsyn.validation.comparison import Comparison, compare, compare_reads
 from circuitsyn.validation.dataframe import eprop_dataframe
@@ -101,7 +100,7 @@ def _design_job(path: Path) -> Job:
 def run_jobs(jobs: Sequence[Job], progress: Callable[[int, int], None] | None = None) -> list[Comparison]:
     find_ngspice()
     comparisons = []
-    with thread_pool(min(cpu_count() or 1, 8)) as pool:  # threads do, as the work is in ngspice's processes
+    with thread_pool(min(process_cores(), 8)) as pool:  # threads do, as the work is in ngspice's processes
         for comparison in pool.map(lambda job: job(), jobs):
             comparisons.append(comparison)
             if progress:

@@ -363,6 +363,8 @@ def test_a_missing_extra_names_its_install_command(tmp_path):
         "except InputError as error: print(error)\n"
         "from circuitsyn.cli.main import main; main(['deploy', 'net.onnx', '--data', 'data.npz'])"
     )
+    for name in ("net.onnx", "data.npz"):
+        (tmp_path / name).touch()
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 2 and all(
         'pip install "circuitsyn[onnx]"' in x for x in (done.stdout, done.stderr)

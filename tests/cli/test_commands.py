@@ -13,6 +13,40 @@ NETLISTS = Path(__file__).parents[2] / "netlists"
 EXAMPLES = sorted(path.stem for path in NETLISTS.glob("*.toml"))
 
 
+WRONG = """
+simulate x.toml --engine spice | unknown engine
+simulate missing.toml | missing.toml: cannot read
+simulate x.toml --out x.toml/results | cannot write there
+netlist missing.toml | cannot read
+fit fn-vi x.toml | Did you mean "fn-iv"
+fit fn-iv missing.csv | cannot read
+fit x.toml --loss huber | unknown loss
+fit x.toml --range 3 | LO:HI
+fit x.toml --base missing.json | cannot read
+inspect x.toml --where 3 | NAME=VALUE
+export yflash --format spectre | unknown format
+learn mnsit | Did you mean "mnist"
+learn vmm --engine spice | unknown engine
+sweep x.toml --vary ohms | NAME=VALUE
+sweep missing.toml | cannot read
+thermal better | unknown geometry
+thermal --pulse long | cannot read "long"
+validate missing.toml | cannot read
+deploy missing.onnx --data x.toml | cannot read
+demo --out x.toml | cannot write there
+"""
+
+
+@pytest.mark.parametrize(("words", "message"), [line.split(" | ") for line in WRONG.strip().splitlines()])
+def test_a_wrong_argument_is_refused_before_the_heavy_imports(words, message, tmp_path):
+    (tmp_path / "x.toml").touch()
+    line = [sys.executable, "-X", "importtime", "-m", "circuitsyn", *words.split()]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
+    imported = {entry.split()[-1] for entry in done.stderr.splitlines() if entry.startswith("import time")}
+    assert done.returncode == 2 and message in done.stderr
+    assert "typer" in imported and not imported & {"numpy", "sympy", "matplotlib"}
+
+
 def test_help_imports_nothing_heavy():
     probe = "import sys, circuitsyn.cli.main; print(*{'numpy', 'sympy', 'pydantic'} & set(sys.modules))"
     assert (

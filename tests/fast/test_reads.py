@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import circuitsyn as cs
-from circuitsyn.fast import direct, ohmic, steady
+from circuitsyn.fast import direct, layout, ohmic, steady
 
 
 def nodal_read(law, shape, volts, row, column, driver=0.0, sense=0.0, floating_rows=(), floating_columns=()):
@@ -148,3 +148,19 @@ def test_a_read_that_no_solver_settles_is_an_error(monkeypatch):
 def test_no_voltage_gives_no_current():
     for device in cs.Resistor(), cs.FNSynapse(), cs.YFlash():
         assert not cs.Crossbar(device, np.full((3, 3), 1e-6), wire_resistance=1).read(np.zeros(3)).any()
+
+
+@pytest.mark.parametrize("ohms", [20.0, 60.0, 300.0])
+def test_a_large_array_on_heavy_wires(ohms):
+    rng = np.random.default_rng(0)
+    g, volts = rng.uniform(1e-6, 5e-5, (70, 61)), rng.uniform(0, 0.1, 70)
+    found = ohmic.column_currents(g, volts[None], np.array([ohms, ohms, 0, 0]), 1e-9)
+    assert_close(found[0], nodal_read(lambda v: (g * v, g), g.shape, volts, ohms, ohms))
+
+
+def test_columns_that_are_solved_in_bands():
+    rng = np.random.default_rng(0)
+    g, volts = rng.uniform(2e-6, 1e-4, (1200, 12)), rng.uniform(3, 4.5, 1200)
+    array, wires = crossbar(JUNCTION, g, (2, 0.05, 10, 5)), (2, 0.05, 10, 5)
+    assert len(layout.lay_out(array.wiring, False).crew.sums) > 1
+    assert_close(array.read(volts), nodal_read(junction_law(g), g.shape, volts, *wires))

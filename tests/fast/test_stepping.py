@@ -4,6 +4,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import circuitsyn as cs
+from circuitsyn.validation import compare
 
 
 @pytest.mark.parametrize(("name", "width"), [("program", 5e-3), ("erase", 3e-3)])
@@ -30,3 +31,14 @@ def test_a_slow_line_charges_as_an_rc(engine):
     assert result.currents[0, 0] == approx(g * final * (1 - np.exp(-width / tau)), rel=5e-3, abs=0)
     charge = (0.2 * width - final * (width - tau * (1 - np.exp(-width / tau)))) / ohms
     assert result.energy[0] == approx(0.2 * charge, rel=5e-3, abs=0)
+
+
+@pytest.mark.parametrize("delay", [1e-4, 1e-3, 1e-2, 0.1, 1.0])
+def test_lines_of_any_delay_agree_with_ngspice(delay):
+    cell, ohms = cs.YFlash(), 300.0
+    g = np.random.default_rng(0).uniform(2e-6, 4e-6, (3, 3))
+    array = cs.Crossbar(
+        cell, g, wire_resistance=ohms, line_capacitance=delay * cell.program_width / (6 * ohms)
+    )
+    cases = compare("slow", array, [cs.Pulse("program", 0, 2, repeat=2), cs.Pulse("erase", None, 1)]).cases
+    assert len(cases) > 2 and [case for case in cases if not case.passed] == []

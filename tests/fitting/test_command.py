@@ -66,7 +66,7 @@ def test_page_escapes_every_block():
         (["fn-iv", "--set", "k2=3"], "finds this from the data"),
         (["fn-iv", "--base", "yflash"], "fits a fn-junction"),
         (["fn-iv", "--loss", "huber"], "robust, linear"),
-        (["fn-iv", "--reference", "x.csv"], "no use"),
+        (["fn-iv", "--reference", __file__], "no use"),
         (["fn-iv", "--each"], "three devices"),
     ],
 )

@@ -5,8 +5,9 @@ import sys
 import pytest
 
 import circuitsyn as cs
+from circuitsyn.choices import EXPERIMENTS
 from circuitsyn.learning import Findings, describe, experiment_list, learn
-from circuitsyn.learning.catalogue import MODULES, settings_for
+from circuitsyn.learning.catalogue import settings_for
 from circuitsyn.learning.fn import memory
 
 SMALL = ("--set", "synapses=50", "--set", "patterns=5")
@@ -54,7 +55,7 @@ def test_listing_imports_no_experiment():
     code = "import sys; from circuitsyn.learning import *; print(*experiment_list(), *sys.modules)"
     words = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "split-mnist" in words
-    assert [module for module in MODULES.values() if module in words] == []
+    assert [module for module in EXPERIMENTS.values() if module in words] == []
 
 
 def test_settings_are_read_from_text():
@@ -84,7 +85,7 @@ def test_settings_are_read_from_text():
         (["fn-memory", "--set", "gamma=1", "--set", "synapses=10"], "nothing can be read"),
         (["mnist", "--set", "hidden=8,0"], "hidden 2: must be greater"),
         (["mnist"], "needs --data"),
-        (["mnist", "--data", "absent"], "no such file"),
+        (["mnist", "--data", "absent"], "absent: cannot read"),
         (["mnist", "--data", ".", "--device", "resistor"], "cannot learn"),
     ],
 )

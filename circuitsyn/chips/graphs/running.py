@@ -8,9 +8,8 @@ import numpy as np
 import onnx
 import onnxruntime
 
-from circuitsyn.chips.settings import threads
 from circuitsyn.errors import InputError
-from circuitsyn.threads import thread_pool
+from circuitsyn.threads import thread_pool, usable_cores
 
 Feeds = Mapping[str, np.ndarray]
 Progress = Callable[[int, int], None]
@@ -83,8 +82,8 @@ class Runner:
     """
 
     def __init__(self, model: onnx.ModelProto, batching: Batching, random: bool = False) -> None:
-        self._workers = 1 if random or not batching.size else threads()
-        self._session, self._batching = session_for(model, threads() // self._workers), batching
+        self._workers = 1 if random or not batching.size else usable_cores()
+        self._session, self._batching = session_for(model, usable_cores() // self._workers), batching
 
     def __call__(self, feeds: Feeds, progress: Progress | None = None) -> list[Any]:
         count, outputs = count_of(feeds), []

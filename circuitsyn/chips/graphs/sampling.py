@@ -9,9 +9,9 @@ import onnx
 
 from circuitsyn.chips.graphs.running import Batching, Feeds, count_of, run_once, session_for
 from circuitsyn.chips.graphs.sites import Site
-from circuitsyn.chips.settings import threads
 from circuitsyn.devices.laws import Floats
 from circuitsyn.errors import InputError
+from circuitsyn.threads import usable_cores
 
 VALUES, VECTORS = 1_000_000, (128, 8192)  # kept for each layer
 
@@ -29,7 +29,7 @@ def samples_of(
     """Drawn evenly from these inputs. The outputs of `tapped` are the data of `sites`."""
     names, count = [output.name for output in tapped.graph.output], count_of(feeds)
     session, rng, reads = (
-        session_for(tapped, threads(), False),
+        session_for(tapped, usable_cores(), False),
         np.random.default_rng(0),
         np.zeros(len(sites)),
     )

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from circuitsyn.cli.console import JsonFlag, print_json, print_table
+from circuitsyn.files import check_folder
 
 EXAMPLES = ("circuitsyn demo", "circuitsyn demo --out my-demo")
 
@@ -16,6 +17,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the whole chain for three devices on synthetic lab files, then learning and a small network."""
+    check_folder(out)
+
     from circuitsyn.demo.summary import run_demo
     from circuitsyn.validation import Case
     from circuitsyn.validation.plots import case_table

@@ -8,12 +8,14 @@ import typer
 from circuitsyn.cli.console import (
     JsonFlag,
     assignments,
+    check_cards,
     print_json,
     print_settings,
     print_table,
     progress_bar,
 )
 from circuitsyn.errors import InputError
+from circuitsyn.files import check_folder, check_present
 from circuitsyn.folders import results_folder
 
 EXAMPLES = (
@@ -66,6 +68,11 @@ def command(
     values, wanted = assignments(changes, "--set"), [_tile(text) for text in decks or ()]
     for name in values.keys() & {"data", "calibration", "seed", "out", "device"}:
         raise InputError(f"--set {name}: this is an option, not a setting. Write --{name} {values[name]}.")
+    if not listing:
+        check_present(model, data, calibration)
+        check_cards(device)
+    if out:
+        check_folder(out)
 
     from circuitsyn.chips import Chip
     from circuitsyn.chips.chip import tile_of

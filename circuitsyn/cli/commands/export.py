@@ -1,15 +1,18 @@
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from circuitsyn.cli.console import JsonFlag, print_json
+from circuitsyn.choices import check_choice
+from circuitsyn.cli.console import JsonFlag, check_cards, print_json
+from circuitsyn.errors import InputError
+from circuitsyn.files import claim, write_text
 
 EXAMPLES = (
     "circuitsyn export yflash:wang-2022 --format spice -o yflash.lib",
     "circuitsyn export out/fit-fn-decay/card.json --format verilog-a -o synapse.va",
 )
+FORMATS = ("spice", "verilog-a", "card")
 
 
 def command(
@@ -32,24 +35,21 @@ def command(
     Devices: fn-junction, fn-synapse, yflash, thermal-reram, memristor, nonlinear-memristor, vteam, filament,
     resistor, and those that you install.
     """
-    from circuitsyn.devices.cards import Card, find_card
-    from circuitsyn.errors import InputError, unknown
-    from circuitsyn.files import claim, write_text
+    check_choice("format", language, FORMATS)
+    if name is not None and language == "card":
+        raise InputError("--name is for spice and verilog-a; a card has none. Drop it.")
+    check_cards(device)
+    if output:
+        claim(output)
+
+    from circuitsyn.devices.cards import find_card
     from circuitsyn.spice.subcircuit import library
     from circuitsyn.veriloga import verilog_a
 
-    writers: dict[str, Callable[[Card, str | None], str]] = {
-        "spice": library,
-        "verilog-a": verilog_a,
-        "card": lambda card, _: card.to_json(),
-    }
-    if language not in writers:
-        raise unknown("format", language, writers)
-    if name is not None and language == "card":
-        raise InputError("--name is for spice and verilog-a; a card has none. Drop it.")
-    if output:
-        claim(output)
-    text = writers[language](find_card(device), name)
+    card = find_card(device)
+    text = (
+        card.to_json() if language == "card" else (library if language == "spice" else verilog_a)(card, name)
+    )
     made = {"file": str(write_text(output, text))} if output else {"text": text}
     if as_json:
         print_json(made)

@@ -7,9 +7,11 @@ from typing import Annotated
 
 import typer
 
+from circuitsyn.choices import FIT_KINDS, LOSSES, check_choice
 from circuitsyn.cli import reading
-from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table
+from circuitsyn.cli.console import JsonFlag, assignments, check_cards, print_json, print_table
 from circuitsyn.errors import InputError
+from circuitsyn.files import check_folder, check_present
 from circuitsyn.folders import claim_in
 
 EXAMPLES = (
@@ -87,10 +89,18 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit measurements, and write a device card, a plot and a report."""
+    kind, files = _kind_and_files(arguments)
+    if kind not in (None, "retention"):
+        check_choice("kind of fit", kind, FIT_KINDS)
+    check_choice("loss", loss, LOSSES)
+    selection, span, given = assignments(where, "--where"), _limits(limits), assignments(settings, "--set")
+    check_present(*files, reference)
+    check_cards(base)
+    if out:
+        check_folder(out)
+
     from circuitsyn.fitting import fit
     from circuitsyn.fitting.page import FIT_FILES, PARAMETER_HEADER, parameter_rows
-
-    kind, files = _kind_and_files(arguments)
 
     def folder_for(kind: str) -> Path:
         return out or Path("out") / f"fit-{kind}"
@@ -100,8 +110,8 @@ def command(
         files,
         x=x,
         y=y,
-        where=assignments(where, "--where"),
-        range=_limits(limits),
+        where=selection,
+        range=span,
         base=base,
         reference=reference,
         loss=loss,
@@ -111,7 +121,7 @@ def command(
         options=reading.read_options(
             table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding, names=names
         ),
-        settings=assignments(settings, "--set") | ({"free": free} if free else {}),
+        settings=given | ({"free": free} if free else {}),
         before=lambda kind: claim_in(folder_for(kind), FIT_FILES),
     )
     written = result.save(folder_for(result.kind), overlay)
@@ -133,13 +143,11 @@ def command(
 
 
 def _kind_and_files(arguments: list[str]) -> tuple[str | None, list[Path]]:
-    from circuitsyn.fitting import KINDS
-
     first, *others = arguments
-    if first in KINDS and not others and not Path(first).is_file():
+    if first in FIT_KINDS and not others and not Path(first).is_file():
         raise InputError(f"fit {first} needs a file. Name it after the kind.")
     is_word = re.fullmatch(r"[A-Za-z][\w-]*", first) and not os.path.lexists(first)
-    if others and (first in KINDS or is_word):
+    if others and (first in FIT_KINDS or is_word):
         return first, [Path(name) for name in others]
     return None, [Path(name) for name in arguments]
 

@@ -9,6 +9,7 @@ import typer
 from circuitsyn.cli import reading
 from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table
 from circuitsyn.errors import InputError
+from circuitsyn.files import check_present
 
 EXAMPLES = (
     "circuitsyn inspect idvg.mdm",
@@ -36,13 +37,16 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what a lab file measured: its tables, columns, units and sweeps, and their roles in each fit."""
+    selection = assignments(where, "--where")
+    check_present(file)
+
     from circuitsyn.measurements import read_tables
     from circuitsyn.measurements.summary import summarise
 
     options = reading.read_options(
         table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding, names=names
     )
-    summary = summarise(read_tables(file, options), x, y, assignments(where, "--where"), read_voltage)
+    summary = summarise(read_tables(file, options), x, y, selection, read_voltage)
     if as_json:
         print_json(summary)
     else:

@@ -4,15 +4,19 @@ from typing import Annotated, Any
 
 import typer
 
+from circuitsyn.choices import ENGINES, EXPERIMENTS, check_choice
 from circuitsyn.cli.console import (
     JsonFlag,
     as_text,
     assignments,
+    check_cards,
     print_json,
     print_settings,
     print_table,
     progress_bar,
 )
+from circuitsyn.errors import InputError
+from circuitsyn.files import check_folder, check_present
 
 EXAMPLES = (
     "circuitsyn learn --list",
@@ -64,10 +68,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a learning experiment, and write its metrics, plots and settings."""
-    from circuitsyn.errors import InputError
-    from circuitsyn.learning import learn
-    from circuitsyn.learning.catalogue import settings_for
-
+    if experiment is not None:
+        check_choice("experiment", experiment, EXPERIMENTS)
     if listing or experiment is None:
         if any(option is not None for option in (data, seed, changes or None, out, engine, device)):
             raise InputError(
@@ -79,15 +81,22 @@ def command(
     values: dict[str, Any] = dict(assignments(changes, "--set"))
     for name in values.keys() & {"data", "seed", "out", "engine", "device"}:
         raise InputError(f"--set {name}: this is an option, not a setting. Write --{name} {values[name]}.")
+    check_choice("engine", engine := "fast" if engine is None else engine, ENGINES)
+    check_cards(device)
+    check_present(data)
+    check_folder(folder := out or Path("out") / experiment)
+
+    from circuitsyn.learning import learn
+    from circuitsyn.learning.catalogue import settings_for
+
     settings_for(experiment, values)  # refuses a name that `learn` would take for its own argument
-    folder = out or Path("out") / experiment
     with progress_bar(experiment) as progress:
         run = learn(
             experiment,
             seed=seed or 0,
             data=data,
             device=device,
-            engine="fast" if engine is None else engine,
+            engine=engine,
             out=folder,
             progress=progress,
             **values,

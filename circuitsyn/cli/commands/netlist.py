@@ -4,6 +4,8 @@ from typing import Annotated
 import typer
 
 from circuitsyn.cli.console import DesignArgument, JsonFlag, print_json, progress_bar
+from circuitsyn.errors import located
+from circuitsyn.files import check_present, claim
 
 EXAMPLES = ("circuitsyn netlist netlists/yflash.toml -o yflash.cir", "ngspice -b yflash.cir")
 
@@ -16,12 +18,12 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a design's array and schedule as a deck that `ngspice -b` runs."""
-    from circuitsyn.designs.design import Design
-    from circuitsyn.errors import located
-    from circuitsyn.files import claim
-
+    check_present(design)
     if output:
         claim(output)
+
+    from circuitsyn.designs.design import Design
+
     with progress_bar("write-verify") as progress:
         loaded = Design.load(design, progress)
     with located(design):

@@ -3,7 +3,16 @@ from typing import Annotated
 
 import typer
 
-from circuitsyn.cli.console import DesignArgument, JsonFlag, print_json, print_table, progress_bar
+from circuitsyn.choices import ENGINES, check_choice
+from circuitsyn.cli.console import (
+    DesignArgument,
+    JsonFlag,
+    print_json,
+    print_table,
+    progress_bar,
+)
+from circuitsyn.errors import located
+from circuitsyn.files import check_folder, check_present, claim
 
 EXAMPLES = (
     "circuitsyn simulate netlists/yflash.toml",
@@ -22,16 +31,14 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a design's schedule, and write its currents, states, energy and maps."""
-    from circuitsyn.arrays.running import ENGINES
+    check_choice("engine", engine, ENGINES)
+    check_present(design)
+    check_folder(folder := out or Path("out") / f"{design.stem}-{engine}")
+
     from circuitsyn.designs.design import Design, read_design, titled
     from circuitsyn.designs.outputs import PULSES_FILE, SIMULATION_FILES, save_simulation
-    from circuitsyn.errors import located, unknown
-    from circuitsyn.files import claim
     from circuitsyn.folders import results_folder
 
-    if engine not in ENGINES:
-        raise unknown("engine", engine, ENGINES)
-    folder = out or Path("out") / f"{design.stem}-{engine}"
     with results_folder(folder, "simulate", SIMULATION_FILES):
         tables = read_design(design)
         if "tune" in tables:

@@ -4,7 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table, progress_bar
+from circuitsyn.choices import ENGINES, check_choice
+from circuitsyn.cli.console import JsonFlag, assignments, check_cards, print_json, print_table, progress_bar
+from circuitsyn.files import check_folder, check_present, names_a_card
 
 EXAMPLES = (
     "circuitsyn sweep examples/sweeps/wires.toml",
@@ -53,17 +55,23 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a grid or a Monte Carlo over a design, an experiment or a network. Run it again to resume."""
-    from circuitsyn.files import is_file
+    grid, fixed = assignments(vary, "--vary"), assignments(changes, "--set")
+    if engine is not None:
+        check_choice("engine", engine, ENGINES)
+    check_present(data, calibration, target if Path(target).suffix.lower() in (".toml", ".onnx") else None)
+    check_cards(device)
+    check_folder(folder := out or Path("out") / f"sweep-{Path(target).stem}")
+
     from circuitsyn.folders import results_folder
     from circuitsyn.sweeps import sweep
     from circuitsyn.sweeps.plots import REPORT_FILES, headline, save_sweep, shown_metrics, statistics
     from circuitsyn.sweeps.running import SUMMARY
     from circuitsyn.sweeps.values import from_text
 
-    is_card = device is not None and (device.lower().endswith(".json") or is_file(device))
+    is_card = device is not None and names_a_card(device)
     given: dict[str, Any] = {
-        "grid": assignments(vary, "--vary"),
-        "set": {key: from_text(text) for key, text in assignments(changes, "--set").items()},
+        "grid": grid,
+        "set": {key: from_text(text) for key, text in fixed.items()},
         "samples": samples,
         "draw": draw or None,
         "require": require or None,
@@ -76,7 +84,6 @@ def command(
         "calibration": calibration and str(calibration.absolute()),
     }
     keys = {key: value for key, value in given.items() if value is not None}
-    folder = out or Path("out") / f"sweep-{Path(target).stem}"
     with results_folder(folder, "sweep", REPORT_FILES), progress_bar("runs") as progress:
         result = sweep(
             target,

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from circuitsyn.cli.console import JsonFlag, assignments, print_json, print_table, progress_bar
+from circuitsyn.choices import GEOMETRIES, check_choice
+from circuitsyn.cli.console import JsonFlag, assignments, check_cards, print_json, print_table, progress_bar
 from circuitsyn.errors import InputError, located, unknown
+from circuitsyn.files import check_folder
 from circuitsyn.folders import results_folder
 
 if TYPE_CHECKING:
@@ -100,17 +102,23 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Solve current and heat flow in a 3×3 array of heaters on ReRAM, and write a device card."""
+    seconds = _quantity("--pulse", pulse, "s")
+    if out:
+        check_folder(out)
+    if trends:
+        if any((geometry, feature_size, pitch, changes, card, check)):
+            raise InputError("--trends has its own geometries. Keep only --pulse, --refinement and --out.")
+        return _trends(seconds, refinement, out or Path("out/thermal-trends"), as_json)
+    check_choice("geometry", geometry or "baseline", GEOMETRIES)
+    with located("--card"):
+        check_cards(card)
+
     from circuitsyn.devices.cards import find_card
     from circuitsyn.thermal import checks, solve
     from circuitsyn.thermal.card import base_card, card_warnings
     from circuitsyn.thermal.plots import SOLUTION_FILES, save_solution
     from circuitsyn.thermal.solution import FIGURES
 
-    seconds = _quantity("--pulse", pulse, "s")
-    if trends:
-        if any((geometry, feature_size, pitch, changes, card, check)):
-            raise InputError("--trends has its own geometries. Keep only --pulse, --refinement and --out.")
-        return _trends(seconds, refinement, out or Path("out/thermal-trends"), as_json)
     chosen = _geometry(geometry or "baseline", feature_size, pitch, changes)
     folder = out or Path("out") / f"thermal-{chosen.name}"
     with located("--card"):

@@ -3,8 +3,9 @@ from typing import Annotated
 
 import typer
 
-from circuitsyn.cli.console import JsonFlag, print_json, print_table, progress_bar
+from circuitsyn.cli.console import JsonFlag, check_cards, print_json, print_table, progress_bar
 from circuitsyn.errors import InputError
+from circuitsyn.files import check_folder, check_present
 
 EXAMPLES = (
     "circuitsyn validate",
@@ -36,6 +37,10 @@ def command(
         raise InputError("--seed is for random designs. Give --random N too.")
     if count is not None and designs:
         raise InputError("--random draws its own designs. Drop it, or the design files.")
+    check_present(*designs or ())
+    check_cards(*device or ())
+    check_folder(out)
+
     from circuitsyn.folders import results_folder
     from circuitsyn.validation import validate
     from circuitsyn.validation.plots import case_table, save_overlays

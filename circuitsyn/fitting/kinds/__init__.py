@@ -1,29 +1,17 @@
-"""The kinds of fit, by name. Each is one module here."""
+"""The kinds of fit, by name. Each is one module here, which is imported when it is first asked for."""
 
+from collections import UserDict
+from importlib import import_module
+
+from circuitsyn.choices import FIT_KINDS
 from circuitsyn.fitting.job import Kind
-from circuitsyn.fitting.kinds import (
-    any_iv,
-    any_pulses,
-    fn_decay,
-    fn_iv,
-    iv_loop,
-    reram_dg,
-    yflash_iv,
-    yflash_pulses,
-    yflash_vth,
-)
 
-KINDS: dict[str, Kind] = {
-    module.KIND.name: module.KIND
-    for module in (
-        fn_decay,
-        fn_iv,
-        yflash_iv,
-        yflash_pulses,
-        yflash_vth,
-        reram_dg,
-        any_pulses,
-        any_iv,
-        iv_loop,
-    )
-}
+
+class _Kinds(UserDict[str, Kind]):
+    def __getitem__(self, name: str) -> Kind:
+        found = self.data[name]
+        return import_module(f"{__name__}.{found}").KIND if isinstance(found, str) else found
+
+
+KINDS = _Kinds()
+KINDS.data = FIT_KINDS

@@ -1,0 +1,45 @@
+"""What makes a deck quicker must leave its answers as they are."""
+
+import numpy as np
+import pytest
+import sympy
+from pytest import approx
+
+import circuitsyn as cs
+from circuitsyn.spice import ordering
+from circuitsyn.spice.thrift import in_cases
+
+X, Y = sympy.symbols("x y", real=True)
+PINCHED, LOGGED = sympy.Min(X, sympy.Max(Y, 0)), sympy.Min(sympy.log(X), 1)
+SIGN = sympy.Piecewise((1, X >= 0), (-1, True))
+
+
+@pytest.mark.parametrize("expr", [(Y - PINCHED / 2) * PINCHED, SIGN * sympy.exp(SIGN * X + Y)])
+def test_a_repeated_choice_is_made_once(expr):
+    cases = in_cases(expr)
+    assert isinstance(cases, sympy.Piecewise)
+    for x in (-2, 0, 1, 3):
+        for y in (-1, 0, 1, 2):
+            assert cases.subs({X: x, Y: y}) == expr.subs({X: x, Y: y})
+
+
+@pytest.mark.parametrize(
+    "expr",
+    [sympy.Piecewise((LOGGED * sympy.exp(LOGGED), X > 0), (0, True)), sympy.Max(X, 0) + 1 / sympy.Max(X, 0)],
+)
+def test_a_choice_stays_inside_what_guards_it(expr):
+    assert in_cases(expr) == expr
+
+
+def test_the_numbering_of_a_large_array_names_each_node_once_and_changes_no_current(monkeypatch):
+    rng = np.random.default_rng(0)
+    array = cs.Crossbar(cs.YFlash(), rng.uniform(1e-6, 7e-6, (25, 24)), wire_resistance=30)
+    volts = rng.uniform(1.9, 2.1, 25)
+    named = [w.partition("V(")[2].rstrip(")") for w in array.netlist(volts).partition("Border")[2].split()]
+    named = [name for name in named if name]
+    assert len(named) == len(set(named)) and {"d_24_23", "x0_0.fg", "si_0"} <= set(named)
+    numbered = array.read(volts, "ngspice")
+    monkeypatch.setattr(ordering, "CELLS", range(0))
+    assert "Border" not in array.netlist(volts)
+    assert numbered == approx(array.read(volts, "ngspice"), rel=1e-9)
+    assert numbered == approx(array.read(volts), rel=1e-6)
