@@ -24,6 +24,7 @@ MOST_RISE, SECONDS_FOR_A_POINT = 2.0, 0.05
 def array_of(device, size, ohms):
     high = device.weight_range()[1]
     g = np.random.default_rng(0).uniform(0.15 * high, 0.85 * high, (size, size))
+    g[:, size // 2] = high / 2  # the cells that are pulsed, whose physics must not change with the size
     return cs.Crossbar(device, g, wire_resistance=ohms)
 
 

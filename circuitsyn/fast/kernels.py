@@ -52,8 +52,11 @@ class Kernels:
     @cached_property
     def rates(self) -> Any:
         """Gives each state's rate, then each rate's derivative by its own state."""
-        slopes = [self._equations.program.derivative(rate, state) for rate, state in self._changing]
-        return self._compile([*(rate for rate, _ in self._changing), *slopes])
+        return self._compile([*(rate for rate, _ in self._changing), *self.slopes])
+
+    @cached_property
+    def slopes(self) -> list[Expr]:
+        return [self._equations.program.derivative(rate, state) for rate, state in self._changing]
 
     def _compile(self, outputs: Sequence[Expr]) -> Any:
         lines, results = self._equations.program.source(outputs)

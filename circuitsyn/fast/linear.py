@@ -8,7 +8,8 @@ from circuitsyn.fast.passes import COMBINE, GATHER, SOLVE_COLUMNS, run_pass
 from circuitsyn.fast.system import DIRECTION, IMAGE, RESIDUAL, SECOND, SHADOW, STEP, System
 
 KRYLOV_PASSES = 600
-QUICK = 0.1  # the most that a sweep may leave of the residual, for sweeps alone to do
+QUICK = 0.2  # the most that a sweep may leave of the residual, for sweeps alone to do
+HIDDEN = 30.0  # times its residual: the error allowed for where sweeps are slow
 ROUGH = 0.01  # of the residual, for a step that Newton's method will correct anyway
 
 
@@ -75,6 +76,7 @@ def newton_step(s: System, level: float, reduction: float, noise: float, large: 
         before, left = left, _add(s, STEP, 1.0, RESIDUAL, 1.0)
         if not left <= QUICK * QUICK * before:
             _add(s, STEP, 1.0, RESIDUAL, -1.0)
+            goal = max(goal, (enough / HIDDEN) ** 2 * size)
             return left <= goal or _accelerate(s, goal)
         if enough and left * max(left / before, 1e-4) <= max(enough * enough * size, goal):
             break

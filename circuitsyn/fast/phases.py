@@ -52,7 +52,9 @@ def _hold(
     """The sources jump to `level` and stay. Give the energy, without the capacitors'."""
     settling = energy = 0.0
     if delay:
-        settling = delay * (6 + 2 * np.log(max(delay / (QUICK_RISE * horizon), 1.0)))
+        # A rise must be over for its energy to be known. A fall matters only while it still writes.
+        least, quick = (6, QUICK_RISE) if level else (2, QUICK_FALL)
+        settling = delay * (least + 2 * np.log(max(delay / (quick * horizon), 1.0)))
         settling = length if length < max(LONG_SETTLED * delay, 1.1 * settling) else settling
         energy = advance_on_wires(s, p, (settling, level, level, scale, FIRST_STEP * horizon, horizon))
     if settling == length or not np.isfinite(energy):

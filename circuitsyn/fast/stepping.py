@@ -20,16 +20,20 @@ from circuitsyn.fast.system import System
 from circuitsyn.wiring import Wiring
 
 STATE_TOLERANCE = 4e-3  # the corrector over a step's change; the error left is a third of it or less
+BESIDE_LARGEST = 1e-3  # of the largest change in a step: a smaller one is held no tighter than this
 # Of a state's scale. One that is not tracked may be stiff, and is then all correction in every step.
 TRACKED_FLOOR, STATE_FLOOR = 1e-9, 1e-5
+# A state that is not tracked, and settles this many times over in a step, only follows the others. Its
+# corrected value is then right, and its guess need only be good enough for their rates.
+STIFF, FOLLOWER_TOLERANCE = 5.0, 0.05
 LINE_TOLERANCE = 3e-4  # of the drive, for lines that are integrated
 POWER_CHANGE = 0.15  # in one step, so that the trapezoid of the energy is good to 0.2 %
 BENT_ENERGY = 4e-3  # of a level's energy, for a step in which the power does not change evenly
-CURRENT_TOLERANCE = 1e-6
+CURRENT_TOLERANCE, ROUGHEST = 1e-6, 1e-2
 MAX_STEPS = 100_000
 # While slow lines settle, an error counts by its share of the whole pulse. A state may err by this share
 # of the pulse's change in a step, and the lines meet their tolerance from this share of its width on.
-PULSE_TOLERANCE, FULL_WEIGHT = 3e-4, 0.2
+PULSE_TOLERANCE, FULL_WEIGHT = 8e-4, 0.2
 
 
 class Stepper(NamedTuple):
@@ -50,6 +54,8 @@ class Stepper(NamedTuple):
     floor: Array
     leeway: Array  # for each state, on top of its floor
     rates: Array  # two sets of: each state's rate, then its derivative by that state
+    follows: np.ndarray  # for each state, whether it may be a stiff follower
+    trend: Array  # of what drives a follower: in the last step, and in this one
     start: Array
     history: Array  # the voltages of the last two steps
     drawn: Array  # each cell's current at its first terminal, before the step
@@ -59,9 +65,13 @@ class Stepper(NamedTuple):
 def stepper_for(wiring: Wiring, s: System) -> Stepper:
     device, names = wiring.device, [state.name for state in wiring.device.states]
     (side, diagonal), tracked = device.crosstalk(), device.tracked_states()
+    kernels = kernels_of(type(device), tuple(wiring.parameters))
+    follows = np.array(
+        [x not in tracked and slope != 0 for x, slope in zip(device.states, kernels.slopes, strict=True)]
+    )
     return Stepper(
         *(s.v, s.x, s.given, s.shared, s.flow, s.memory, s.flow_kernel),
-        rates_kernel=kernels_of(type(device), tuple(wiring.parameters)).rates.address,
+        rates_kernel=kernels.rates.address,
         on_wires=0,
         shared_state=names.index(device.shared_state) if device.shared_state and side + diagonal else -1,
         side=float(side),
@@ -69,6 +79,8 @@ def stepper_for(wiring: Wiring, s: System) -> Stepper:
         floor=np.array([x.scale * (TRACKED_FLOOR if x in tracked else STATE_FLOOR) for x in device.states]),
         leeway=np.zeros(len(names)),
         rates=np.zeros((2, 2 * len(names), s.x.shape[1])),
+        follows=follows,
+        trend=np.zeros((2, len(names), s.x.shape[1] * follows.any())),
         start=np.zeros_like(s.x),
         history=np.zeros((2, *s.v.shape)),
         drawn=np.zeros((1, s.x.shape[1])),
@@ -153,14 +165,17 @@ def rates_into(s: System, p: Stepper, out: Array) -> None:
 
 
 @small_part
-def _evaluate(s: System | None, p: Stepper, level: float, weight: float, scale: float, out: Array) -> bool:
-    """Voltages, currents and rates for the present states."""
+def _evaluate(
+    s: System | None, p: Stepper, level: float, weight: float, scale: float, share: float, out: Array
+) -> bool:
+    """Voltages, currents and rates for the present states. A step of a small `share` needs them roughly."""
     if s is None:
         call(p.rates_kernel, 0, p.v.shape[1], p.v.shape[1], p.v, p.x, p.given, p.shared, out)
     else:
         if p.shared_state >= 0:
             receive_crosstalk(s.x[p.shared_state], s.cols, p.side, p.diagonal, s.given[1])
-        if (level or weight) and not settle(s, level, weight, scale, CURRENT_TOLERANCE):
+        tolerance = min(CURRENT_TOLERANCE / (share * share), ROUGHEST)
+        if (level or weight) and not settle(s, level, weight, scale, tolerance):
             return False
         rates_into(s, p, out)
     return True
@@ -184,6 +199,9 @@ def _predict(p: Stepper, h: float) -> None:
         x, start, rate, slope = p.x[k], p.start[k], p.rates[0, k], p.rates[0, count + k]
         for n in range(len(x)):
             x[n] = start[n] + h * phi(h * slope[n])[0] * rate[n]
+        for n in range(len(x) if p.follows[k] else 0):
+            if h * slope[n] < -STIFF:
+                x[n] += h * h * phi(h * slope[n])[1] * p.trend[0, k, n]
 
 
 @small_part
@@ -193,12 +211,22 @@ def _correct(p: Stepper, h: float) -> float:
     for k in range(count):
         x, start, old, new = p.x[k], p.start[k], p.rates[0, k], p.rates[1, k]
         slope, new_slope, floor = p.rates[0, count + k], p.rates[1, count + k], p.floor[k] + p.leeway[k]
+        largest = 0
         for n in range(len(x)):
-            change = x[n] - start[n]
-            correction = h * phi(h * slope[n])[1] * (new[n] - old[n] - slope[n] * change)
+            largest = larger(largest, x[n] - start[n])
+        floor += STATE_TOLERANCE * BESIDE_LARGEST * from_bits(largest)
+        follows, last_trend, trend = p.follows[k], p.trend[0, k], p.trend[1, k]
+        for n in range(len(x)):
+            change, tolerance = x[n] - start[n], STATE_TOLERANCE
+            unforeseen = new[n] - old[n] - slope[n] * change
+            if follows:
+                stiff, trend[n] = h * slope[n] < -STIFF, unforeseen / h
+                unforeseen -= h * last_trend[n] if stiff else 0.0
+                tolerance = FOLLOWER_TOLERANCE if stiff else tolerance
+            correction = h * phi(h * slope[n])[1] * unforeseen
             x[n] += correction
             new[n] += new_slope[n] * correction
-            worst = larger(worst, correction / (STATE_TOLERANCE * abs(change) + floor))
+            worst = larger(worst, correction / (tolerance * abs(change) + floor))
     return from_bits(min(worst, bits_of(np.inf)))
 
 
@@ -275,12 +303,14 @@ def advance(
     `horizon` too, the sources have just jumped: errors count by their share of a pulse of that width, and
     the energy leaves out the capacitors'.
     """
-    if not _evaluate(s, p, 0.0 if first_step else first, 0.0, scale, p.rates[0]):
+    if not _evaluate(s, p, 0.0 if first_step else first, 0.0, scale, 1.0, p.rates[0]):
         return np.nan
     power = _power(s, p, first) if first and not first_step else 0.0
     copy_planes(p.x, p.start)
     copy_planes(p.flow[:1], p.drawn)
     p.leeway[:] = 0.0
+    for trend in p.trend[0]:
+        trend[:] = 0.0
     if first_step:
         copy_planes(p.v, p.history[0])
         copy_planes(p.v, p.history[1])
@@ -294,9 +324,10 @@ def advance(
         # The step that holds a jump is no guide to the next.
         ratio = h / previous if done > (1 if horizon else 0) else 0.0
         weight = _extrapolate(p, h, ratio) if first_step else 0.0
+        share = min((time + h) / (FULL_WEIGHT * horizon), 1.0) if horizon else 1.0
         _predict(p, h)
         error, reached = np.inf, 0.0
-        if _evaluate(s, p, level, weight, scale, p.rates[1]):
+        if _evaluate(s, p, level, weight, scale, share, p.rates[1]):
             reached = _power(s, p, level) if level else 0.0
             if s is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
                 if horizon:
@@ -309,7 +340,6 @@ def advance(
                     error, (change / POWER_CHANGE) ** 2, change * h / length * _bend(p) / (2 * BENT_ENERGY)
                 )
             if first_step and ratio and h > first_step / 16:
-                share = min((time + h) / (FULL_WEIGHT * horizon), 1.0) if horizon else 1.0
                 error = max(error, _line_error(p, ratio) * share * np.sqrt(share) / (LINE_TOLERANCE * scale))
         if error <= 1:
             before, power = power, reached
@@ -320,6 +350,7 @@ def advance(
             time, previous, done = time + h, h, done + 1
             copy_planes(p.x, p.start)
             copy_planes(p.rates[1], p.rates[0])
+            copy_planes(p.trend[1], p.trend[0])
             copy_planes(p.flow[:1], p.drawn)
             if first_step:
                 copy_planes(p.history[0], p.history[1])
