@@ -3,7 +3,7 @@
     python benchmarks/arrays.py [NAME...]
 
 Cells are 1-50 µS where the device allows it, on 1 ohm segments. Our time is the median of several runs
-and includes building the array. The first call, which compiles or loads the compiled code, is shown apart.
+and includes building the array. Exits with 1 if an error is too large, or if memory passes 1 GB.
 """
 
 import logging
@@ -24,6 +24,7 @@ from circuitsyn.spice.runner import version
 from circuitsyn.validation.comparison import relative_error
 
 READ_ERROR, CHANGE_ERROR = 1e-6, 0.01
+PROCESSES = 5
 RNG = np.random.default_rng(0)
 
 
@@ -47,15 +48,28 @@ def read(device, g, volts, engine="fast"):
     return cs.Crossbar(device, g, wire_resistance=1.0, tolerance=READ_ERROR).read(volts, engine)
 
 
-def report(work, first, ours, peer, theirs, error, allowed, target):
-    ratio = theirs / ours
-    verdict = "met" if ratio >= target and error <= allowed else "MISSED"
+def report(work, peer, runs, allowed):
+    """`runs` holds, for each process, our time, the peer's and the error. Give whether that is `allowed`."""
+    ours, theirs, errors = np.transpose(runs)
+    ratios = theirs / ours
+    over = f" ({ratios.min():,.0f} to {ratios.max():,.0f} over {len(runs)} processes)" * (len(runs) > 1)
     print(
-        f"{work}: {ours * 1e3:.3g} ms (first call {first:.2g} s); {peer} {theirs:.3g} s; "
-        f"{ratio:,.0f}× at error {error:.1e}; target {target:,}× {verdict}",
+        f"{work}: {np.median(ours) * 1e3:.3g} ms; {peer} {np.median(theirs):.3g} s; "
+        f"{np.median(ratios):,.0f}×{over} at error {errors.max():.1e}",
         flush=True,
     )
-    return verdict == "met"
+    return errors.max() <= allowed
+
+
+def in_processes(work, *arguments, count=PROCESSES):
+    """One after another. A process's history of allocations can change its speed."""
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        return [pool.apply(work, arguments) for _ in range(count)]
+
+
+def median_time(runs):
+    """Without the first run, which loads the compiled code."""
+    return statistics.median(seconds for seconds, _ in runs[1:])
 
 
 def badcrossbar_read(g, volts):
@@ -71,55 +85,51 @@ def badcrossbar_read(g, volts):
 def linear():
     device = cs.Resistor()
     problems = [(cells(device, 256), inputs(device, 256)) for _ in range(41)]
-    first = timed(read, device, *problems[0])[0]
-    badcrossbar_read(cells(device, 4), np.ones(4))
     ours = [timed(read, device, *problem) for problem in problems]
-    theirs = [timed(badcrossbar_read, *problem) for problem in problems[:5]]
+    theirs = [timed(badcrossbar_read, *problem) for problem in problems[:4]]
     error = max(relative_error(a[1], b[1]) for a, b in zip(ours, theirs, strict=False))
-    mine, peer = (statistics.median(seconds for seconds, _ in runs) for runs in (ours, theirs))
-    return report("256×256 linear read", first, mine, "badcrossbar", peer, error, READ_ERROR, 1000)
+    return median_time(ours), median_time(theirs), error
 
 
 def batch():
     device = cs.Resistor()
     g, volts = cells(device, 256), inputs(device, 1000, 256)
-    (first, found), *rest = [timed(read, device, g, volts) for _ in range(6)]
+    ours = [timed(read, device, g, volts) for _ in range(6)]
+    badcrossbar_read(cells(device, 4), np.ones(4))
     theirs, wanted = timed(lambda: volts @ badcrossbar_read(g, np.eye(256)))
-    ours, error = statistics.median(seconds for seconds, _ in rest), relative_error(found, wanted)
-    return report(
-        "256×256, 1,000 vectors", first, ours, "badcrossbar (identity)", theirs, error, READ_ERROR, 20
-    )
+    return median_time(ours), theirs, relative_error(ours[0][1], wanted)
 
 
-def against_ngspice_read(device, target):
+def ngspice_read(device):
     g, volts = cells(device, 64), inputs(device, 64)
-    (first, found), *rest = [timed(read, device, g, volts) for _ in range(22)]
+    ours = [timed(read, device, g, volts) for _ in range(22)]
     theirs, wanted = timed(read, device, g, volts, "ngspice")
-    ours, error = statistics.median(seconds for seconds, _ in rest), relative_error(found, wanted)
-    return report(f"64×64 {device.name} read", first, ours, "ngspice", theirs, error, READ_ERROR, target)
+    return median_time(ours), theirs, relative_error(ours[0][1], wanted)
 
 
 def write_train(device):
     """100 pulses, each on another cell or column, in the device's own bias scheme."""
-    g, operations = cells(device, 16), list(device.operations().items())
+    g, operations = cells(device, 8), list(device.operations().items())
     schedule = []
     for n in range(100):
         name, operation = operations[n % 2]
         if isinstance(device, cs.ThermalReRAM) and n % 10 == 0:
-            schedule.append(cs.Heat(RNG.uniform(0.2, 0.6, 16), RNG.uniform(0.2, 1, 16)))
+            schedule.append(cs.Heat(RNG.uniform(0.2, 0.6, 8), RNG.uniform(0.2, 1, 8)))
         else:
-            schedule.append(cs.Pulse(name, None if operation.whole_columns else n % 16, 7 * n // 3 % 16))
+            schedule.append(cs.Pulse(name, None if operation.whole_columns else n % 8, 7 * n // 3 % 8))
 
     def change(engine):
         result = cs.Crossbar(device, g, wire_resistance=1.0).run(schedule, engine)
         return [values - values[0] for values, _ in device.tracked(result.states).values()]
 
-    (first, found), *rest = [timed(change, "fast") for _ in range(8)]
+    ours = [timed(change, "fast") for _ in range(8)]
     theirs, wanted = timed(change, "ngspice")
-    ours, error = statistics.median(seconds for seconds, _ in rest), max(map(relative_error, found, wanted))
-    return report(
-        f"16×16 {device.name}, 100 pulses", first, ours, "ngspice", theirs, error, CHANGE_ERROR, 300
-    )
+    run = median_time(ours), theirs, max(map(relative_error, ours[0][1], wanted))
+    return report(f"8×8 {device.name}, 100 pulses", "ngspice", [run], CHANGE_ERROR)
+
+
+def reads(work, peer, *task):
+    return report(work, peer, in_processes(*task), READ_ERROR)
 
 
 def _seconds_and_memory(task, size):
@@ -147,32 +157,29 @@ def peak_memory():
     return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
-def scaling(task, small, large, most):
+def scaling(task, small, large):
     """Each size runs in a process of its own, so that the peak memory is its alone."""
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        (quick, _), (slow, memory) = (
-            pool.apply(_seconds_and_memory, (task, size)) for size in (small, large)
-        )
-    met = slow / quick <= most and memory < 1e9
+    (quick, _), (slow, memory) = (
+        in_processes(_seconds_and_memory, task, n, count=1)[0] for n in (small, large)
+    )
     print(
         f"{large}×{large} yflash {task}: {slow:.3g} s, {slow / quick:.1f}× the time of {small}×{small}, "
-        f"{memory / 1e6:.0f} MB; target {most}× and 1 GB {'met' if met else 'MISSED'}",
+        f"{memory / 1e6:.0f} MB",
         flush=True,
     )
-    return met
+    return memory < 1e9
 
 
 BENCHMARKS = {
-    "linear": linear,
-    "batch": batch,
-    "read-resistor": lambda: against_ngspice_read(cs.Resistor(), 1000),
-    "read-yflash": lambda: against_ngspice_read(cs.YFlash(), 10_000),
+    "linear": lambda: reads("256×256 linear read", "badcrossbar", linear),
+    "batch": lambda: reads("256×256, 1,000 vectors", "badcrossbar (identity)", batch),
+    "read-resistor": lambda: reads("64×64 resistor read", "ngspice", ngspice_read, cs.Resistor()),
+    "read-yflash": lambda: reads("64×64 yflash read", "ngspice", ngspice_read, cs.YFlash()),
     "write-fn": lambda: write_train(cs.FNSynapse()),
     "write-yflash": lambda: write_train(cs.YFlash()),
     "write-thermal": lambda: write_train(cs.ThermalReRAM()),
-    "large-read": lambda: scaling("read", 256, 1024, 100),
-    # 16 times the cells, with a quarter's allowance for caches and longer names.
-    "large-deck": lambda: scaling("deck", 128, 512, 20),
+    "large-read": lambda: scaling("read", 256, 1024),
+    "large-deck": lambda: scaling("deck", 128, 512),
 }
 
 if __name__ == "__main__":

@@ -1,10 +1,31 @@
 """How the solvers are compiled."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
 from numba import njit, typeof
+from numba.core import event
 from numba.extending import register_jitable
+
+
+class _Notice(event.Listener):
+    """Tells a user at a terminal why nothing seems to happen."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        is_solver = module.startswith(f"{__package__}.") and not module.endswith(".elementary")
+        if is_solver and not self.given and sys.stderr and sys.stderr.isatty():
+            self.given = True
+            print("compiling the solvers, which takes up to a minute after an install", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def cached_on_disk(**options: Any) -> Any:
