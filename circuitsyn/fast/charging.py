@@ -13,8 +13,8 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.fast.compiling import compiled, part
 from circuitsyn.fast.system import System
 
-# Lines that settle within this share of an edge change a pulse's energy by under 0.5 %.
-PROMPT = 1 / 250
+# A row and a column whose delays are under this share of an edge lose at most 0.4 % of what they store.
+PROMPT = 1e-3
 MOST_MODES = 12
 
 

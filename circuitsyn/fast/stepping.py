@@ -29,6 +29,7 @@ STIFF, FOLLOWER_TOLERANCE = 5.0, 0.05
 LINE_TOLERANCE = 3e-4  # of the drive, for lines that are integrated
 POWER_CHANGE = 0.15  # in one step, so that the trapezoid of the energy is good to 0.2 %
 BENT_ENERGY = 4e-3  # of a level's energy, for a step in which the power does not change evenly
+MISSED_ENERGY = 5e-4  # the same, for a step in which lines are integrated
 CURRENT_TOLERANCE, ROUGHEST = 1e-6, 1e-2
 MAX_STEPS = 100_000
 # While slow lines settle, an error counts by its share of the whole pulse. A state may err by this share
@@ -339,6 +340,11 @@ def advance(
                 error = max(
                     error, (change / POWER_CHANGE) ** 2, change * h / length * _bend(p) / (2 * BENT_ENERGY)
                 )
+            if s is not None:  # noqa: SIM102
+                if first_step and done and first == last and reached != power:
+                    missed = h * (reached - power) ** 2 / (abs(power) + abs(reached)) / 6  # by the trapezoid
+                    whole = abs(energy) + h * abs(reached) + abs(charging_work(s, s.v))
+                    error = max(error, missed / (MISSED_ENERGY * whole + 1e-300))
             if first_step and ratio and h > first_step / 16:
                 error = max(error, _line_error(p, ratio) * share * np.sqrt(share) / (LINE_TOLERANCE * scale))
         if error <= 1:

@@ -56,6 +56,14 @@ def _body(layout: Layout, title: str, least_ohms: float) -> Iterator[str]:
     yield "\n* Sources\n"
 
 
+def _blur_of_floating_lines(wiring: Wiring) -> Iterator[str]:
+    if segments := [r for r in (wiring.wires.row, wiring.wires.column) if r]:
+        yield "* Rounding in the wires blurs a floating line's voltage, so the currents decide convergence\n"
+        # If rounding allows, it stays under kT/q, the step in which Newton's method climbs an exponential.
+        ceiling = np.clip(2e-3 / min(segments), 0.02, 0.05)
+        yield f".options vntol={np.clip(1e-2 / min(segments), 1e-6, ceiling):.1e}\n"
+
+
 def output_currents(wiring: Wiring) -> list[list[tuple[str, float]]]:
     """For each column, the vectors that make up its output, each with its sign."""
     outputs = wiring.device.equations().outputs
@@ -85,11 +93,8 @@ def read_deck(wiring: Wiring, lines: Lines, title: str = "", raw: bool = False) 
         yield f"V{name} {name} 0 DC {number(first)}\n"
         if (terminal, k) in floating:
             yield f"R{name} {name} {layout.line_nodes(terminal, k)[0]} {FLOATING_RESISTANCE:g}\n"
-    if floating and (segments := [r for r in (wiring.wires.row, wiring.wires.column) if r]):
-        yield "* Rounding in the wires blurs a floating line's voltage, so the currents decide convergence\n"
-        # If rounding allows, it stays under kT/q, the step in which Newton's method climbs an exponential.
-        ceiling = np.clip(2e-3 / min(segments), 0.02, 0.05)
-        yield f".options vntol={np.clip(1e-2 / min(segments), 1e-6, ceiling):.1e}\n"
+    if floating:
+        yield from _blur_of_floating_lines(wiring)
     yield from numbering(layout)
     if raw:
         yield from _save(name for terms in outputs for name, _ in terms)
@@ -134,6 +139,8 @@ def schedule_deck(
     # In a short time step, capacitors are as stiff as a wire of 0.1 ohm.
     yield from _body(layout, title, least_ohms=0.1)
     yield from line_sources(layout, phases, times)
+    if layout.switched and not (wiring.wires.capacitance or wiring.device.equations().model.capacitors):
+        yield from _blur_of_floating_lines(wiring)
     if gains:
         yield from gain_sources(wiring, gains, times)
     yield from energy_meter(layout, phases)

@@ -16,7 +16,7 @@ class Layout:
 
     def __init__(self, wiring: Wiring, switched: set[tuple[str, int]], gain_varies: bool = False) -> None:
         """`switched` are the lines that float at some time; the deck supplies their heads."""
-        self.wiring, self._switched = wiring, switched
+        self.wiring, self.switched = wiring, switched
         device = wiring.device
         self._names = names_of(type(device))
         self.used = used_symbols(device)
@@ -40,7 +40,7 @@ class Layout:
         if self.wiring.segment(terminal):
             return f"{terminal}_{i}_{j}"
         k = i if self.wiring.is_row(terminal) else j
-        has_head = self.wiring.head(terminal) or (terminal, k) in self._switched
+        has_head = self.wiring.head(terminal) or (terminal, k) in self.switched
         return f"{terminal}_{k}_line" if has_head else f"{terminal}_{k}"
 
     def line_nodes(self, terminal: str, k: int) -> list[str]:
@@ -58,7 +58,7 @@ class Layout:
         for terminal, k in self.lines():
             name, nodes = f"{terminal}_{k}", self.line_nodes(terminal, k)
             segment = number(wiring.segment(terminal))
-            if wiring.head(terminal) and (terminal, k) not in self._switched:
+            if wiring.head(terminal) and (terminal, k) not in self.switched:
                 yield f"R{name} {name} {nodes[0]} {number(wiring.head(terminal))}\n"
             if wiring.segment(terminal):
                 yield "".join(f"R{b} {a} {b} {segment}\n" for a, b in pairwise(nodes))

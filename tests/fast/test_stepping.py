@@ -42,3 +42,9 @@ def test_lines_of_any_delay_agree_with_ngspice(delay):
     )
     cases = compare("slow", array, [cs.Pulse("program", 0, 2, repeat=2), cs.Pulse("erase", None, 1)]).cases
     assert len(cases) > 2 and [case for case in cases if not case.passed] == []
+
+
+def test_a_filament_snaps_shut_within_a_long_pulse():
+    array = cs.Crossbar(cs.Filament(), [[2e-5]], driver_resistance=500.0)
+    cases = compare("snap", array, [cs.Pulse("set", width=3e-3)]).cases
+    assert len(cases) > 2 and [case for case in cases if not case.passed] == []

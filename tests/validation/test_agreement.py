@@ -53,6 +53,14 @@ def test_designs_that_are_hard_on_time_steps(name):
     assert [case for case in found.cases if not case.passed] == []
 
 
+@pytest.mark.parametrize(("seed", "number"), [(2026, 420), (2026, 709), (2027, 124)])
+def test_random_designs_on_floating_and_slow_lines(seed, number):
+    """A bare floating line beside a wire under 1 ohm; a short edge; a current that starts late in a pulse."""
+    card = cs.Card.from_preset(*{420: ["fn-junction"]}.get(number, ["yflash", "wang-2022-ageing"]))
+    design = cs.Design.from_tables(random_design(card, seed, number))
+    assert [case for case in compare("x", design.array, design.schedule).cases if not case.passed] == []
+
+
 def test_a_charged_line_without_resistance_is_caught_again():
     array = cs.Crossbar(cs.ThermalReRAM.preset("pande-eprop"), np.full((2, 2), 2e-5), line_capacitance=3e-14)
     schedule = [
