@@ -4,6 +4,7 @@
 
 Each work runs in fresh processes, the two versions in turn. A figure is the median over the processes of
 each one's median, with the range over the processes. The first process of each version only compiles.
+The variable PROCESSES sets how many follow it; 3 by default.
 """
 
 import os
@@ -19,7 +20,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
-PROCESSES, SECONDS_IN_A_PROCESS = 3, 1.0
+PROCESSES, SECONDS_IN_A_PROCESS = int(os.environ.get("PROCESSES", "3")), 1.0
 RNG = np.random.default_rng(0)
 
 

@@ -6,11 +6,12 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 Outcome = TypeVar("Outcome")
 PARTS_FOR_A_CORE = 8  # so that all cores end together
-_worker = threading.local()
+_worker, _limiting = threading.local(), threading.Lock()
 
 
 def process_cores() -> int:
@@ -56,3 +57,23 @@ def in_parts(work: Callable[[slice], Outcome], count: int, worth_a_thread: float
     length = math.ceil(count / min(parts, PARTS_FOR_A_CORE * cores))
     with thread_pool(cores) as pool:
         return list(pool.map(work, (slice(first, first + length) for first in range(0, count, length))))
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def blas_on_one_thread() -> Iterator[None]:
+    """After a product, BLAS's threads spin for a tenth of a second, and take the cores from what follows."""
+    if not _limiting.acquire(blocking=False):  # the limit is the whole process's
+        yield
+        return
+    try:
+        with _libraries().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limiting.release()

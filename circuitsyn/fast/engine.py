@@ -4,6 +4,7 @@ The compiled solvers load when they are first needed, which small arrays on idea
 """
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from circuitsyn.devices.laws import NEIGHBOURS, Array
 from circuitsyn.fast.interrupts import interruptibly
+from circuitsyn.threads import blas_on_one_thread
 from circuitsyn.wiring import Lines, Phase, Trace, Wiring
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 FEW_CELLS = 4096  # over all vectors: NumPy evaluates so many as quickly as a system is laid out
 QUICK_OHMIC_CELLS = 2_000_000  # whose read is over before anyone could press Ctrl-C twice
+QUICK_PRODUCT = 200_000_000  # multiplications, which take one core about 10 ms
 PROBE = 1e-3  # volts on either side of the bias, where a slope must come from two reads
 
 
@@ -122,7 +125,9 @@ class FastEngine:
         if not any(self._resistances):
             return inputs @ self._slopes
         if len(inputs) > inputs.shape[1]:
-            return inputs @ self._transfer
+            transfer = self._transfer
+            with blas_on_one_thread() if len(inputs) * transfer.size < QUICK_PRODUCT else nullcontext():
+                return inputs @ transfer
         if not self._equations.reads_as_resistor:
             return None
         from circuitsyn.fast.ohmic import column_currents
