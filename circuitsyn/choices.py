@@ -31,6 +31,7 @@ EXPERIMENTS = {
     "split-mnist": "fn.split_mnist",
     "stdp": "yflash.stdp",
     "vmm": "yflash.vmm",
+    "yflash-array": "yflash.in_array",
     "yflash-device": "yflash.characterisation",
 }
 

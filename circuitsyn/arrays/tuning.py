@@ -124,10 +124,13 @@ class _Session:
             starts = np.flatnonzero(
                 np.diff([rows[order], side[order], widths[order]], prepend=-2).any(axis=0)
             )
+            groups = np.split(columns[order], starts[1:])
+            # Pulses on equally many columns go together, as the engine then sets them up once.
+            turns = np.argsort([len(group) for group in groups], kind="stable")
             rows, widths, groups = (
-                rows[order][starts],
-                widths[order][starts],
-                np.split(columns[order], starts[1:]),
+                rows[order][starts][turns],
+                widths[order][starts][turns],
+                [groups[k] for k in turns],
             )
         least_time = self._fineness * operation.width
         return Train(self.names[operation.direction], self._scheme, rows, groups, widths, least_time)

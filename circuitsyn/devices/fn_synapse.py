@@ -49,7 +49,11 @@ class FNSynapse(Device):
     )
     usually_spread: ClassVar[tuple[str, ...]] = ("k1",)
     presets: ClassVar[Mapping[str, Preset]] = {
-        "illustrative": Preset("Invented values of the right size; no match with a published device.")
+        "illustrative": Preset("Invented values of the right size; no match with a published device."),
+        "femtofarad": Preset(
+            "The same with a thousandth of the capacitance and of the junction's area.",
+            {"illustrative": {"cc": 1e-15}},
+        ),
     }
 
     k1: float = parameter(K1, "1/s", "tunnelling rate", gt=0)

@@ -116,6 +116,16 @@ def _reram(p: Symbols, v: Symbols, g: Expr, start: Expr, own_rise: Expr) -> tupl
     )
 
 
+# The paper's projection: a pulse of 10 ns needs 1.7 times the amplitude of the measured ones.
+PROJECTED = {
+    "pulse_width": 10e-9,
+    "read_width": 10e-9,
+    "thermal_time": 1e-6,
+    "set_voltage": 1.445,
+    "reset_voltage": 1.785,
+}
+
+
 class ThermalReRAM(Device):
     """The ReRAM joins `top` (row) to `bottom` (column). The heater runs from `heat` (column) through the
     transistor, whose `gate` is on the row, to ground. The conductance is the one at ambient temperature.
@@ -142,16 +152,13 @@ class ThermalReRAM(Device):
         "pande": Preset("The measured 280 µs pulses of Pande et al., with a heater slow enough for them."),
         "pande-projected": Preset(
             "The paper's projection: 10 ns pulses that do what the measured ones did, and a 1 µs heater.",
-            {
-                "published": {"pulse_width": 10e-9, "read_width": 10e-9, "thermal_time": 1e-6},
-                "illustrative": {"heat_width": 100e-9},
-            },
+            {"published": PROJECTED, "illustrative": {"heat_width": 100e-9}},
         ),
         "pande-eprop": Preset(
-            "The projection with 10 ns e-updates, a supply that warms a cell by tens of kelvin, and α = 0.",
+            "The projection with 10 ns e-updates, a supply that keeps e-prop's cells under 400 K, and α = 0.",
             {
-                "published": {"pulse_width": 10e-9, "read_width": 10e-9, "thermal_time": 1e-6},
-                "illustrative": {"heat_width": 10e-9, "heater_voltage": 1.5, "alpha": 0.0},
+                "published": PROJECTED,
+                "illustrative": {"heat_width": 10e-9, "heater_voltage": 0.45, "alpha": 0.0},
             },
         ),
         "as-printed": Preset(

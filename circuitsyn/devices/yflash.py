@@ -16,11 +16,23 @@ from circuitsyn.devices.laws import GAIN, Array, Expr, Symbols, law, square_law
 AGES = ("program_time", "erase_time")
 
 
+def _barrier(vov: Expr, nvt: Expr) -> Expr:
+    return sympy.exp(sympy.Min(-vov / nvt, 100))
+
+
+@law
+def under_threshold(vov: Expr, nvt: Expr) -> Expr:
+    """The share of its leak that a channel passes while its square law gives nothing."""
+    return 1 / (_barrier(vov, nvt) + sympy.Rational(1, 5))
+
+
 @law
 def forward_channel(vov: Expr, vds: Expr, k: Expr, is0: Expr, nvt: Expr, vt: Expr) -> Expr:
     """Subthreshold and square-law currents in series, for vds > 0."""
     leak = is0 * (1 - sympy.exp(-vds / vt))
-    return 1 / (sympy.exp(sympy.Min(-vov / nvt, 100)) / leak + 1 / (5 * leak + square_law(vov, vds, k)))
+    in_series = 1 / (_barrier(vov, nvt) / leak + 1 / (5 * leak + square_law(vov, vds, k)))
+    # The second case is the first written shorter, which halves ngspice's work on most cells.
+    return sympy.Piecewise((in_series, vov > 0), (leak * under_threshold(vov, nvt), True))
 
 
 @law

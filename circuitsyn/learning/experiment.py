@@ -12,6 +12,7 @@ from circuitsyn.arrays.checks import SomeDevice
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card, find_card
 from circuitsyn.errors import located
+from circuitsyn.records import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,6 +69,7 @@ class Findings:
     figures: by name, saved as NAME.png. tables: (header, rows) by name, saved as NAME.csv.
     notes: sentences that a reader of the metrics must see, such as how the data were split.
     files: what the experiment wrote into `context.out` itself.
+    settings: those that it went by, if they are not the ones that it was given.
     """
 
     metrics: Mapping[str, Any]
@@ -75,3 +77,4 @@ class Findings:
     notes: Sequence[str] = ()
     tables: Mapping[str, Table] = field(default_factory=dict)
     files: Sequence[Path] = ()
+    settings: Record | None = None

@@ -136,7 +136,10 @@ def _run(experiment: str, module: ModuleType, chosen: Record, context: Context) 
             "wire_resistance or the tile's size."
         )
         findings = replace(findings, notes=[warning, *findings.notes])
-    metrics, full = _storable(findings.metrics, "metrics"), chosen.model_dump(mode="json")
+    metrics, full = (
+        _storable(findings.metrics, "metrics"),
+        (findings.settings or chosen).model_dump(mode="json"),
+    )
     files = [] if folder is None else _write(experiment, full, context, findings, metrics, folder)
     notes = tuple(findings.notes)
     return Run(experiment, seed, full, metrics, notes, findings.figures, findings.tables, tuple(files))

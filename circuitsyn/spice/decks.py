@@ -85,7 +85,7 @@ def _ending(raw: bool) -> str:
 def read_deck(wiring: Wiring, lines: Lines, title: str = "", raw: bool = False) -> Iterator[str]:
     """One operating point for each row of the voltages (n, line) in `lines`."""
     floating = _floating([lines])
-    layout, outputs = Layout(wiring, floating), output_currents(wiring)
+    layout, outputs = Layout(wiring, floating, only_reads=True), output_currents(wiring)
     yield from _body(layout, title, least_ohms=100)
     for terminal, k in layout.lines():
         name = f"{terminal}_{k}"

@@ -10,11 +10,19 @@ from circuitsyn.spice.printer import fold, number
 from circuitsyn.spice.subcircuit import as_text, bare_subcircuit, subcircuit_name, used_symbols
 from circuitsyn.wiring import Wiring
 
+MANY_CELLS = 24 * 24  # from which a deck of reads is worth making lean
+
 
 class Layout:
     """Names and wiring. Line k of terminal t starts at node t_k; cell (i, j) is Xi_j."""
 
-    def __init__(self, wiring: Wiring, switched: set[tuple[str, int]], gain_varies: bool = False) -> None:
+    def __init__(
+        self,
+        wiring: Wiring,
+        switched: set[tuple[str, int]],
+        gain_varies: bool = False,
+        only_reads: bool = False,
+    ) -> None:
         """`switched` are the lines that float at some time; the deck supplies their heads."""
         self.wiring, self.switched = wiring, switched
         device = wiring.device
@@ -28,6 +36,9 @@ class Layout:
         self.ports: list[Expr] = [GAIN] if gain_varies and GAIN in self.used else []
         if device.shared_state and any(device.crosstalk()) and wiring.shape != (1, 1):
             self.ports.append(NEIGHBOURS)
+        self.steady = only_reads and not self.ports and wiring.shape[0] * wiring.shape[1] >= MANY_CELLS
+        if self.steady:
+            self.used = used_symbols(device, steady=True)
 
     def lines(self) -> Iterator[tuple[str, int]]:
         for terminal in self.wiring.device.terminals():
@@ -51,7 +62,10 @@ class Layout:
         return [self.node(terminal, i, k) for i in reversed(range(rows))]
 
     def definition(self) -> str:
-        return as_text(bare_subcircuit(self.wiring.device, self.ports))
+        warning = (
+            "* For reads alone: no capacitors, and a fixed state. A deck with pulses has the whole cell.\n"
+        )
+        return warning * self.steady + as_text(bare_subcircuit(self.wiring.device, self.ports, self.steady))
 
     def wires(self) -> Iterator[str]:
         wiring, capacitance = self.wiring, self.wiring.wires.capacitance

@@ -16,14 +16,16 @@ from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.printer import fold
 from circuitsyn.spice.subcircuit import inner_nodes
 
-CELLS = range(24 * 24, 128 * 128 + 1)  # fewer are ordered in no time, and more are past the engine's limit
+MOST_CELLS = 128 * 128  # the engine's limit
 IN_A_SOURCE = 12
 
 
 def numbering(layout: Layout) -> Iterator[str]:
     """Lines for the end of a deck of operating points. They carry no current."""
     wiring = layout.wiring
-    if not (np.prod(wiring.shape) in CELLS and wiring.wires.row and wiring.wires.column) or layout.ports:
+    if not (
+        layout.steady and np.prod(wiring.shape) <= MOST_CELLS and wiring.wires.row and wiring.wires.column
+    ):
         return
     # These hang on few others, so they are taken before any node on a wire.
     sources, inner = [f"{t}_{k}" for t, k in layout.lines()], inner_nodes(wiring.device)

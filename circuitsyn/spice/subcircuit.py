@@ -16,8 +16,8 @@ from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAG
 from circuitsyn.devices.noise import BOLTZMANN, KELVIN, density
 from circuitsyn.errors import InputError
 from circuitsyn.spice.names import TAKEN_BY_PSPICE, Scope, expressions_of, names_of
-from circuitsyn.spice.printer import SpicePrinter, comment, fold, number
-from circuitsyn.spice.thrift import in_cases
+from circuitsyn.spice.printer import SpicePrinter, comment, fold, laws_in, number
+from circuitsyn.spice.thrift import at_rest, in_cases
 
 # A state's capacitor is this many farads for each second of the cell's shortest pulse. ngspice's error
 # control then sees the state's current, and rounding in that current stays under abstol.
@@ -70,8 +70,9 @@ def subcircuit_name(device: Device) -> str:
     return Scope().claim(device.name)
 
 
-def used_symbols(device: Device) -> set[Expr]:
-    return _symbols(device.equations().circuit.elements)
+def used_symbols(device: Device, steady: bool = False) -> set[Expr]:
+    elements = device.equations().circuit.elements
+    return _symbols(at_rest(elements) if steady else elements)
 
 
 def _symbols(elements: Sequence[parts.Element]) -> set[Expr]:
@@ -95,16 +96,16 @@ def subcircuit(
     return _Cell(device, name, ports, transistor, in_testbench=True).built()
 
 
-def bare_subcircuit(device: Device, ports: Sequence[Expr] = ()) -> SubCircuit:
+def bare_subcircuit(device: Device, ports: Sequence[Expr] = (), steady: bool = False) -> SubCircuit:
     """For our own decks, which need no noise, multiplier or guard against options, and run faster so."""
-    return _Cell(device, None, ports, None, in_testbench=False).built()
+    return _Cell(device, None, ports, None, in_testbench=False, steady=steady).built()
 
 
 def inner_nodes(device: Device) -> list[str]:
-    """Those of a bare subcircuit."""
-    names = names_of(type(device))
-    own = [node for name, node in names.nodes.items() if name not in (parts.GROUND, *device.terminals())]
-    return [*own, *names.shared.values(), *[names.running] * _has_memory(device.equations().circuit.elements)]
+    """Those of a steady subcircuit."""
+    names, elements = names_of(type(device)), at_rest(device.equations().circuit.elements)
+    own = dict.fromkeys(node for element in elements for node in parts.nodes_of(element))
+    return [names.nodes[node] for node in own if node not in (parts.GROUND, *device.terminals())]
 
 
 def _has_memory(elements: Sequence[parts.Element]) -> bool:
@@ -119,6 +120,7 @@ class _Cell:
         ports: Sequence[Expr],
         transistor: Transistor | None,
         in_testbench: bool,
+        steady: bool = False,
     ) -> None:
         self._device, self._ports, self._transistor, self._in_testbench = (
             device,
@@ -127,7 +129,10 @@ class _Cell:
             in_testbench,
         )
         self._names = names = names_of(type(device))
-        self._elements = device.equations().circuit.elements
+        self._elements = (
+            at_rest(device.equations().circuit.elements) if steady else device.equations().circuit.elements
+        )
+        self._shares = not (in_testbench or steady)
         kept = [e for e in self._elements if not (transistor and isinstance(e, parts.Mosfet))]
         if transistor and len(kept) == len(self._elements):
             raise InputError(
@@ -148,7 +153,8 @@ class _Cell:
 
     def built(self) -> SubCircuit:
         self._declare_parameters()
-        for law, name in self._names.laws.items():
+        for law in laws_in(expressions_of(self._elements)):
+            name = self._names.laws[law]
             # ngspice substitutes arguments as text, one after another, so no two functions share a name.
             arguments = self._names.arguments[law]
             body = SpicePrinter({**arguments, **self._names.laws}).doprint(in_cases(law.body()))
@@ -163,7 +169,7 @@ class _Cell:
                 if self._in_testbench
                 else [f"I_running 0 {flag} {RUNNING_SOURCE}", f"G_running {flag} 0 {flag} 0 1"]
             )
-        if not self._in_testbench:
+        if self._shares:
             self._add_shared()
         for element in self._elements:
             self._add(element)

@@ -6,12 +6,13 @@ that a source names. It shares no part between them, so its time grows fast with
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import sympy
 
 from circuitsyn.devices import elements as parts
-from circuitsyn.devices.laws import Expr, Law, split
+from circuitsyn.devices.laws import VOLTAGES, Expr, Law, split
 
 MOST_SPLITS = 2  # each doubles the text
 HEAVY = 60  # terms in a law that is written out
@@ -76,3 +77,21 @@ def worth_a_node(elements: Sequence[parts.Element]) -> dict[str, Expr]:
         if sum(value.has(call) for value in values) > 1:
             found.setdefault(call, f"{branch.name}_current")
     return {name: expr for expr, name in found.items()}
+
+
+def at_rest(elements: Sequence[parts.Element]) -> list[parts.Element]:
+    """The cell as operating points see it: with its states fixed, and without what would only change them."""
+    held = {e.node for e in elements if isinstance(e, parts.Hold)}
+    fixed = {VOLTAGES[e.node]: sympy.sympify(e.initial) for e in elements if isinstance(e, parts.Integrator)}
+    kept: list[parts.Element] = []
+    for element in elements:
+        if isinstance(element, parts.Hold):
+            pull = VOLTAGES[element.node] - element.voltage
+            element = parts.Branch(f"hold_{element.node}", element.node, parts.GROUND, pull, None)
+        elif isinstance(element, parts.Capacitor | parts.Integrator) or (
+            isinstance(element, parts.Branch) and held & {element.a, element.b}
+        ):
+            continue
+        values = {k: v.xreplace(fixed) for k, v in vars(element).items() if isinstance(v, sympy.Basic)}
+        kept.append(replace(element, **values))
+    return kept

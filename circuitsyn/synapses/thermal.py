@@ -1,7 +1,7 @@
 """Differential pairs of 1T-1H-1M cells: the conductance is the weight, the temperature the eligibility."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from circuitsyn.arrays import Crossbar, checks
 from circuitsyn.arrays.converters import Periphery
 from circuitsyn.arrays.running import Draws
+from circuitsyn.choices import check_choice
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.population import Population
 from circuitsyn.devices.thermal_reram import ThermalReRAM
@@ -26,9 +27,12 @@ from circuitsyn.synapses.thermal_loops import (
     row_sizes,
     with_crosstalk,
 )
+from circuitsyn.synapses.thermal_spread import drawn_cells, trims
 from circuitsyn.wiring import Wiring
 
-SWITCHING = tuple(f"{letter}_{operation}" for operation in ("set", "reset") for letter in "abcd")
+Layout = Literal["separate", "interleaved"]
+# For each layout, how far apart the cells that are neighbours in a row are stored.
+LAYOUTS = {"interleaved": 1, "separate": 2}
 # Around the middle of the range and at this share of t_span, eq. 27's SET change is nearly proportional
 # to the rise and nearly the same for both cells of a pair.
 WORKING_RISE = 0.3
@@ -55,6 +59,10 @@ class ThermalSynapses:
     cycle_spread: relative (normal) spread of each change.
     refresh: pulse a pair back, keeping its difference, once its mean has left the middle of the range.
     refresh_error: standard deviation of where a refresh steers each cell, as a share of the range.
+    layout: "interleaved" if a pair's cells are neighbours, or "separate" if the plus and the minus cells are
+        two arrays, which pass no heat to each other.
+    pair_correlation: of the device spread of a pair's two cells, from 0 to 1.
+    trim_at: a rise in kelvin. Each cell is measured there once, and from then on gets its own pulse width.
     """
 
     def __init__(
@@ -71,6 +79,9 @@ class ThermalSynapses:
         refresh: bool = True,
         refresh_error: float = 0.0,
         seed: int = 0,
+        layout: str = "interleaved",
+        pair_correlation: float = 0.0,
+        trim_at: float | None = None,
     ) -> None:
         self.device = device = ThermalReRAM() if device is None else checks.device(device, ThermalReRAM)
         start = checks.numbers("weights", weights)
@@ -88,22 +99,23 @@ class ThermalSynapses:
         self._refresh = checks.flag("refresh", refresh)
         error = checks.number("refresh_error", refresh_error, 0, 1)
         self._span = device.g_max - device.g_min
-        self._siemens = self._span / checks.number("limit", limit, 1e-30)  # for a weight of 1
+        self.weight_scale = self._span / checks.number("limit", limit, 1e-30)  # siemens for a weight of 1
         self._rng = np.random.default_rng(checks.whole("seed", seed))
 
-        difference = np.clip(start * self._siemens, -self._span, self._span)
+        difference = np.clip(start * self.weight_scale, -self._span, self._span)
         cells = pair_around(device, 0.5, difference).reshape(*start.shape[:-1], -1)
         self._conductance = self._on_states(cells.astype(self._dtype))
         self._rise: Array | None = None  # None: all cells are cold
-        if not isinstance(device_spread, Population):
-            sigma = checks.number("device_spread", device_spread, 0, 3)
-            device_spread = Population.relative(dict.fromkeys(SWITCHING if sigma else (), sigma))
-        for name in device_spread.sigma.keys() - set(SWITCHING):
-            raise InputError(f"thermal synapses cannot vary {name}. Vary only {', '.join(SWITCHING)}.")
-        drawn = device_spread.draw(device, self._rng, cells.shape)
+        check_choice("layout", layout, LAYOUTS)
+        self.layout, self.peak_rise = layout, 0.0
+        drawn = drawn_cells(device, device_spread, pair_correlation, cells.shape, self._rng)
         self._parameters: dict[str, Any] = {
             name: values.astype(self._dtype) for name, values in drawn.items()
         }
+        self._trims: dict[str, Array] = {}
+        if trim_at is not None:
+            rise = checks.number("trim_at", trim_at, 1e-3, 1e4)
+            self._trims = trims(device, self._conductance, drawn, rise, self._cycle_spread, self._rng)
         spacing = None if self._states is None else self._span / (self._states - 1)
         self._refresher = Refresher(
             self._warmed_for_refresh(),
@@ -131,7 +143,7 @@ class ThermalSynapses:
         cells = self._conductance
         if self._rise is not None and self._alpha.any():
             cells = cells + cells * self._felt(self._alpha)
-        return differences(cells, 1 / self._siemens)
+        return differences(cells, 1 / self.weight_scale)
 
     @property
     def refreshes(self) -> int:
@@ -149,7 +161,19 @@ class ThermalSynapses:
         note = (
             f"Pulses could not refresh {failed.sum():,} of {failed.size:,} pairs, which may have saturated."
         )
-        return [note] if failed.any() else []
+        hottest = self.device.t_zero + self.device.t_span
+        warning = (
+            f"Warning: cells were pulsed at up to {self.peak_temperature:.0f} K, and this card's eq. 27 "
+            "holds "
+            f"only up to {hottest:g} K (t_zero + t_span). Turn the heaters down: in the card by "
+            "heater_voltage, or in the maze by max_temperature."
+        )
+        return [warning] * (self.peak_temperature > hottest) + [note] * bool(failed.any())
+
+    @property
+    def peak_temperature(self) -> float:
+        """Kelvin: the hottest that any cell has been at the start of a pulse."""
+        return self.device.t_ambient + self.peak_rise
 
     @property
     def tiles(self) -> tuple[Crossbar, ...]:
@@ -171,10 +195,12 @@ class ThermalSynapses:
         device = self.device.replace(alpha=self._alpha[place].item())
         state = device.state_for(self._conductance[place].astype(float))
         if self._rise is not None:
-            state["rise"] = self._rise[place].astype(float)
+            state["rise"] = (self.rise if self.layout == "separate" else self._rise)[place].astype(float)
+        if self.layout == "separate":  # in a `Crossbar` the pairs would be neighbours
+            device = device.replace(crosstalk_side=0.0, crosstalk_diagonal=0.0)
         varied = {name: values[place].astype(float) for name, values in self._parameters.items()}
         wiring = Wiring(device, state, parameters=varied)
-        return Crossbar.standing_for(wiring, Periphery(True), Draws(0, self._cycle_spread), self._siemens)
+        return Crossbar.standing_for(wiring, Periphery(True), Draws(0, self._cycle_spread), self.weight_scale)
 
     @property
     def gain(self) -> float:
@@ -184,7 +210,7 @@ class ThermalSynapses:
         device = self.device
         middle, rise, share = device.g_min + self._span / 2, WORKING_RISE * device.t_span, 1e-3
         change = device.pulsed(middle, rise, "set", {"a_set": device.a_set * share}) - middle
-        return float(change) / share / rise * self.drive.step_rise / self._siemens
+        return float(change) / share / rise * self.drive.step_rise / self.weight_scale
 
     def read(self, inputs: ArrayLike) -> Array:
         """(..., outputs) for inputs (..., inputs), in units of the read voltage. With leading axes, each
@@ -222,11 +248,20 @@ class ThermalSynapses:
         seconds = np.vdot(_row_sums(self.drive.on_time(rows)), row_sizes(columns))
         self.energy += Energy(write=float(seconds) * self.drive.supply_power)
 
+    def warm(self, held: Array, given: float) -> None:
+        """For a caller that has followed the steps itself. Each cell (..., inputs, 2·outputs) now holds the
+        heat of `held` steps at f = psi = 1, and all heaters together have been `given` so many.
+        """
+        self._rise = (checks.shaped("held", held, self._conductance.shape) * self.drive.step_rise).astype(
+            self._dtype
+        )
+        self.energy += Energy(write=given * self.device.heat_width * self.drive.supply_power)
+
     def pulse(self, share: ArrayLike = 1.0) -> None:
         """One pulse on all cells, which then cool. `share` is its width over that of the reference pulse,
         and its sign picks SET (+) or RESET (-). One, or one an array; an array with 0 is left alone.
         """
-        shares = self._each("share", share, -1e3, 1e3)
+        shares = self._each("share", share, -1e6, 1e6)
         self._switch(self._felt(self._during(shares)), shares)
         self.cool(shares[..., 0, 0] != 0)
 
@@ -246,9 +281,9 @@ class ThermalSynapses:
         heated = by_sign(wanted) * steps / np.where(largest > 0, largest, 1)
         self.energy += Energy(write=float(heated.sum()) * self.device.heat_width * self.drive.supply_power)
         own = heated * self.drive.step_rise
-        rise = own.copy()
-        rise[..., 1:] += self.device.crosstalk_side * own[..., :-1]
-        rise[..., :-1] += self.device.crosstalk_side * own[..., 1:]
+        rise, apart = own.copy(), LAYOUTS[self.layout]
+        rise[..., apart:] += self.device.crosstalk_side * own[..., :-apart]
+        rise[..., :-apart] += self.device.crosstalk_side * own[..., apart:]
         shares = largest / (steps * self.gain)
         self._switch((rise * self._during(shares)).astype(self._dtype), shares)
         self.cool()
@@ -262,6 +297,7 @@ class ThermalSynapses:
             "refreshes": self.refreshes,
             "refresh_pulses": self.refresh_pulses,
             "given_up": self._refresher.given_up.copy(),
+            "peak_rise": self.peak_rise,
             "generator": self._rng.bit_generator.state,
         }
 
@@ -273,7 +309,8 @@ class ThermalSynapses:
         self._rise = rise if rise.any() else None
         self.energy, refresher = Energy(*snapshot["energy"]), self._refresher
         refresher.refreshes = int(snapshot["refreshes"])
-        # The first release stored neither of these.
+        # The first release stored none of these.
+        self.peak_rise = float(snapshot.get("peak_rise", 0.0))
         refresher.pulses = int(snapshot.get("refresh_pulses", 0))
         refresher.given_up[...] = snapshot.get("given_up", False)
         self._rng.bit_generator.state = snapshot["generator"]
@@ -288,20 +325,26 @@ class ThermalSynapses:
         scales = np.broadcast_to(scale, (*self.batch, 1, 1)).reshape(-1, 1)
         shares = (scales * [1, *self.device.crosstalk()]).astype(self._dtype)
         own = self._rise.reshape(len(shares), self.shape[0], -1)
-        return with_crosstalk(own, shares).reshape(self._rise.shape)
+        return with_crosstalk(own, shares, LAYOUTS[self.layout]).reshape(self._rise.shape)
 
     def _during(self, shares: Array) -> Array:
         return self.drive.mean_over(np.abs(shares) * self.device.pulse_width)
 
     def _switch(self, rise: Array, shares: Array) -> None:
+        """`rise` is the mean over each pulse."""
         device, before = self.device, self._conductance
+        hottest = rise.max(axis=(-2, -1), keepdims=True) / self._during(shares)
+        self.peak_rise = max(self.peak_rise, float(hottest.max(where=shares != 0, initial=0)))
         for name, operation in device.operations().items():
             width: Any = np.maximum(operation.direction * shares, 0)
             if not width.any():
                 continue
-            joules = np.sum(width[..., 0] * _row_sums(before)) * operation.width
+            trim = self._trims.get(name)
+            joules = (
+                np.sum(width[..., 0] * _row_sums(before if trim is None else before * trim)) * operation.width
+            )
             self.energy += Energy(write=float(joules) * operation.amplitude**2)
-            width = width.astype(self._dtype)
+            width = width.astype(self._dtype) if trim is None else width.astype(self._dtype) * trim
             if self._cycle_spread:
                 width = width * (1 + self._cycle_spread * self._rng.standard_normal(rise.shape, self._dtype))
             # The change is proportional to a, and so is that of a shorter pulse to its width.

@@ -83,18 +83,22 @@ class HeaterDrive:
         return float(-np.expm1(-self.device.heat_width / self.device.thermal_time))
 
 
-def with_set_strength(device: ThermalReRAM, strength: float) -> ThermalReRAM:
-    """The same cell, described by the SET pulse whose amplitude makes it `strength` times as effective."""
-    warm = device.default_state() | {"rise": device.t_span + max(device.t_zero - device.t_ambient, 0)}
+def with_set_strength(device: ThermalReRAM, strength: float, operation: str = "set") -> ThermalReRAM:
+    """The same cell, described by the pulse whose amplitude makes it `strength` times as effective."""
+    warm = device.state_for((device.g_min + device.g_max) / 2)
+    warm["rise"] += device.t_span + max(device.t_zero - device.t_ambient, 0)
+    usual = device.operation(operation).amplitude
 
-    def speed(volts: float) -> float:
-        return float(device.rates({"top": volts}, warm)["conductance"])
+    def speed(share: float) -> float:
+        return abs(float(device.rates({"top": share * usual}, warm)["conductance"]))
 
-    wanted, highest = strength * speed(device.set_voltage), 2 * device.set_voltage
-    if not 0 < wanted < speed(highest):
+    wanted = strength * speed(1.0)
+    if not 0 < wanted < speed(2.0):
         raise InputError(
-            f"no SET pulse up to {highest:g} V is {strength:.3g} times as strong as the reference one. "
-            "Lower the learning rate, or give a cell that its heater warms more."
+            f"no {operation.upper()} pulse up to {2 * abs(usual):g} V is {strength:.3g} times as strong as "
+            "the "
+            "reference one. Lower the learning rate, or give a cell that its heater warms more."
         )
-    volts = brentq(lambda volts: speed(volts) / wanted - 1, 0, highest)
-    return device.replace(set_voltage=float(volts), a_set=device.a_set * strength)
+    volts = abs(usual) * brentq(lambda share: speed(share) / wanted - 1, 0, 2)
+    factor = getattr(device, f"a_{operation}") * strength
+    return device.replace(**{f"{operation}_voltage": float(volts), f"a_{operation}": factor})

@@ -10,14 +10,14 @@ BLOCK, LANES = 64, 32  # steps that stay in the cache, and the rows of one unrol
 
 
 @cached_on_disk()
-def with_crosstalk(own: Array, shares: Array) -> Array:
+def with_crosstalk(own: Array, shares: Array, apart: int) -> Array:
     """For rises (arrays, rows, cols), each cell's sum of its own, its side and its diagonal neighbours',
-    weighted by that array's row of `shares`.
+    weighted by that array's row of `shares`. Cells that are neighbours in a row are stored so far `apart`.
     """
     arrays, rows, cols = own.shape
     total, cold = np.empty_like(own), np.zeros(cols, own.dtype)
-    passed = np.zeros(cols + 2, own.dtype)  # what each column gives to the two beside it
-    inner, right = passed[1:], passed[2:]
+    passed = np.zeros(cols + 2 * apart, own.dtype)  # what each column gives to the two beside it
+    inner, right = passed[apart:], passed[2 * apart :]
     for n in range(arrays):
         itself, side, diagonal = shares[n, 0], shares[n, 1], shares[n, 2]
         for i in range(rows):

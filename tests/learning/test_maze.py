@@ -7,7 +7,6 @@ from circuitsyn.learning import learn
 from circuitsyn.learning.maze.agents import Agents, Rules
 from circuitsyn.learning.maze.grid import CHEESE, FREE, TRAP, Mazes
 from circuitsyn.learning.maze.maps import best_gamma
-from circuitsyn.learning.maze.reads import RowReader
 from circuitsyn.learning.maze.trials import device_spread
 from circuitsyn.synapses.thermal import ThermalSynapses
 
@@ -16,12 +15,12 @@ SQUARES = [FREE, FREE, CHEESE, FREE, FREE, FREE, FREE, FREE, TRAP]
 ALONE = ThermalReRAM(crosstalk_side=0.0, crosstalk_diagonal=0.0)
 
 
-def agents(preferences, count, gamma=0.5, leak=0.0):
+def agents(preferences, count, gamma=0.5, leak=0.0, steps=6, heat=1.0):
     """Agents in the 3×3 maze above, with these weights for the actions on every square."""
     weights = np.tile(np.array(preferences, dtype=float), (count, 9, 1))
     synapses = ThermalSynapses(weights, ALONE, decay=gamma, alpha=0.0, refresh=False)
-    mazes, rules = Mazes(3, np.tile(SQUARES, (count, 1))), Rules(6, 0.1, leak, 0.5)
-    return Agents(mazes, synapses, RowReader(synapses, gamma, 0.0), rules, np.random.default_rng(0))
+    mazes, rules = Mazes(3, np.tile(SQUARES, (count, 1))), Rules(steps, 0.1, leak, 0.5, heat)
+    return Agents(mazes, synapses, np.full(count, gamma), np.zeros(count), rules, np.random.default_rng(0))
 
 
 def test_the_cheese_can_be_reached_from_every_start():
@@ -37,14 +36,14 @@ def test_the_cheese_can_be_reached_from_every_start():
 
 def test_rewards_for_the_cheese_a_trap_and_running_out_of_steps():
     walk = agents([0, 0, 0, 0.2], 3).walk(np.array([0, 6, 3]), np.ones(3, bool))
-    assert walk.reward * 3 == pytest.approx([3 - 0.1, -3 - 0.2, -0.6])
-    assert walk.taken.sum(axis=0).tolist() == [2, 2, 6]
+    assert walk.reward == pytest.approx([3 - 0.1, -3 - 0.2, -0.6])
+    assert walk.steps.tolist() == [2, 2, 6] and walk.ended.tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize("weights", [[0.2, 0, 0.19, 0], [-0.19, -0.9, -0.2, -0.9]])
 def test_homeostasis_makes_near_equals_take_turns(weights):
-    walk = agents(weights, 1, leak=1.0).walk(np.array([0]), np.ones(1, bool))
-    assert walk.actions[:2, 0].tolist() == [UP, LEFT]
+    walk = agents(weights, 1, leak=1.0, steps=2).walk(np.array([0]), np.ones(1, bool))
+    assert walk.held[0, 0, [UP, LEFT]].tolist() == [0.5, 1]
 
 
 def test_the_pulse_is_eq_27_at_the_discounted_heat_however_long_the_others_walk():
@@ -60,16 +59,45 @@ def test_the_pulse_is_eq_27_at_the_discounted_heat_however_long_the_others_walk(
     assert not change[3].any() and not team.synapses.rise.any()
 
 
-def test_reading_one_row_equals_stepping_the_whole_array():
-    rng, gamma, alpha = np.random.default_rng(0), [0.0, 0.7, 1.0], [1e-2, 5e-3, -1e-3]
-    device = ThermalReRAM(crosstalk_side=0.3, crosstalk_diagonal=0.1)
-    synapses = ThermalSynapses(rng.uniform(-0.3, 0.3, (3, 4, 4)), device, decay=gamma, alpha=alpha)
-    reader, cold = RowReader(synapses, gamma, alpha), synapses.weights
-    for rows, actions in rng.integers(4, size=(12, 2, 3)):
-        assert reader.read(rows) == pytest.approx(synapses.read(np.eye(4)[rows]), abs=1e-6)
-        reader.heat(rows, actions)
-        synapses.heat(np.eye(4)[rows], np.eye(4)[actions])
-    assert (np.abs(synapses.weights - cold).max(axis=(1, 2)) > 0.01).all()
+@pytest.mark.parametrize("layout", ["separate", "interleaved"])
+def test_a_walk_equals_stepping_the_whole_array(layout):
+    rng, gamma, alpha = np.random.default_rng(0), np.tile([0.0, 0.7, 1.0], 4), np.tile([1e-2, -1e-3], 6)
+    device, mazes = ThermalReRAM(crosstalk_side=0.3, crosstalk_diagonal=0.1), Mazes(3, np.full((12, 9), FREE))
+    synapses = ThermalSynapses(
+        rng.uniform(-0.3, 0.3, (12, 9, 4)), device, decay=gamma, alpha=alpha, layout=layout
+    )
+    square, potential, everyone = rng.integers(9, size=12), np.zeros((12, 4)), np.ones(12, bool)
+    warm, cold = (
+        Agents(mazes, synapses, gamma, a, Rules(30, 0.1, 0.5, 0.5), rng).walk(square, everyone)
+        for a in (alpha, 0 * alpha)
+    )
+    for _ in range(30):
+        potential = 0.5 * potential + synapses.read(np.eye(9)[square])
+        action = potential.argmax(axis=1)
+        potential -= np.eye(4)[action] * np.abs(potential) / 2
+        synapses.heat(np.eye(9)[square], np.eye(4)[action])
+        square = mazes.moves[square, action]
+    assert warm.held == pytest.approx(synapses.snapshot()["rise"][..., ::2] / synapses.drive.step_rise)
+    assert not np.array_equal(warm.visits, cold.visits)
+
+
+def test_a_turned_down_heater_writes_as_much_with_its_longer_pulse():
+    changes = []
+    for heat in (1.0, 0.1):
+        team = agents([0, 0, 0, 0.01], 2, gamma=0.0, heat=heat)
+        before = team.synapses.weights
+        team.episode(np.array([0, 6]), np.full(2, 0.1), np.ones(2, bool))
+        changes.append((team.synapses.weights - before).sum(axis=(1, 2)))
+        assert team.synapses.peak_rise == pytest.approx(heat * team.synapses.drive.step_rise)
+    assert changes[1] == pytest.approx(changes[0], rel=0.02) and changes[0][0] > 0 > changes[0][1]
+
+
+def test_cells_that_never_cool_get_a_warning_or_stay_under_the_limit():
+    hot, held = (
+        learn("maze", grid=4, runs=5, max_episodes=10, gamma=1.0, max_temperature=t) for t in (None, 400.0)
+    )
+    assert hot.metrics["peak_temperature"] > 1000 and any("holds only up to 400 K" in n for n in hot.notes)
+    assert 320 < held.metrics["peak_temperature"] <= 400.01
 
 
 def test_episodes_count_to_the_fifth_reward_in_a_row():

@@ -159,9 +159,11 @@ BASES = {
         "batch": 8,
         "seeds": 1,
         "trials": 1,
+        "least_learnt": 0.0,
     },
     "stdp": {"device": cs.YFlash(program_width=2e-4, erase_width=2e-4)},
     "vmm": {"sizes": [8], "vectors": 4, "tolerance": 0.2, "amplitudes": [0.001]},
+    "yflash-array": {"device": cs.YFlash(erase_width=2e-4), "rows": 2, "columns": 2, "amplitudes": [1.0]},
     "yflash-device": {"device": cs.YFlash(program_width=2e-4, erase_width=2e-4)},
 }
 # A value, a check of that run r beside the base b, and what both runs need for the setting to act.
@@ -219,7 +221,10 @@ CASES = {
         "traps": (4, lambda r, b: (r.first("Agents").mazes.squares == -1).sum(axis=1).tolist() == [4] * 3),
         "runs": (5, lambda r, b: r.column("runs", 0) == list(range(5))),
         "max_episodes": (6, lambda r, b: max(r.column("runs", 3)) == 6),
-        "max_steps": (3, lambda r, b: max(call.f.shape[1] for call in r.calls["heat_dataframe"]) == 3),
+        "max_steps": (
+            3,
+            lambda r, b: r.first("Agents").rules.steps == 3 and r.m["cut_short"] > b.m["cut_short"],
+        ),
         "step_penalty": (0.3, lambda r, b: r.first("Agents").rules.step_penalty == 0.3),
         "gamma": handed(0.3, "ThermalSynapses", "decay"),
         "alpha": handed(0.02, "ThermalSynapses", "alpha"),
@@ -229,6 +234,12 @@ CASES = {
                 r.first("ThermalSynapses").cycle_spread == 0.2
                 and r.first("ThermalSynapses").device_spread.sigma["b_set"] == approx(0.2 * 2.216)
             ),
+        ),
+        "pair_correlation": (*handed(0.7, "ThermalSynapses", "pair_correlation"), {"variability": 0.5}),
+        "layout": handed("interleaved", "ThermalSynapses", "layout"),
+        "max_temperature": (
+            310.0,
+            lambda r, b: 300 < r.m["peak_temperature"] < 310 < b.m["peak_temperature"],
         ),
         "bits": (4, lambda r, b: r.first("ThermalSynapses").states == 16),
         "rate": (2.0, lambda r, b: r.first("pulse").share == approx(b.first("pulse").share / 2)),
@@ -312,12 +323,29 @@ CASES = {
                 and speech_cells(r).device.a_set == approx(2 * speech_cells(b).device.a_set)
             ),
         ),
+        "dataframe": (3, lambda r, b: len(r.calls["pulse"]) == 3 * len(b.calls["pulse"])),
+        "full_frames": (4, lambda r, b: r.given("commit", "rate") == approx([0.01])),
+        "reset_every": (2, lambda r, b: [call.share for call in r.calls["pulse"][:3]] == [1, -1, 1]),
+        "layout": (
+            "interleaved",
+            lambda r, b: speech_cells(r).layout == "interleaved" != speech_cells(b).layout,
+        ),
+        "pair_correlation": (*handed(0.7, "ThermalSynapses", "pair_correlation"), {"device_spread": 0.3}),
+        "trim_at": (*handed(3.0, "ThermalSynapses", "trim_at"), {"device_spread": 0.3}),
+        "coefficient": (
+            "heater",
+            lambda r, b: (
+                len(r.tables["sweeps"]) == len(b.tables["sweeps"]) - 1
+                and cs.Card.load(CARD).source["figures"]["coupling_side"] in r.column("sweeps", 1)
+            ),
+            {"sweeps": ["crosstalk"], "cards": [CARD]},
+        ),
         "readout_rate": handed(0.07, "commit", "rate"),
         "input_noise": handed(0.1, "with_noise", "deviations"),
         "weight_limit": (
-            4.0,
+            1.0,
             lambda r, b: (
-                speech_cells(r).limit == 4
+                speech_cells(r).limit == 1
                 and speech_cells(r).device.a_set == approx(2 * speech_cells(b).device.a_set)
             ),
         ),
@@ -372,9 +400,12 @@ CASES = {
         "seeds": (3, lambda r, b: len(r.m["methods"]["fn"]["by_seed"]) == 3),
         "trials": (
             2,
-            lambda r, b: r.column("tuning", 0) == ["fn", "fn", "sgd", "sgd", "adam", "adam", "ewc", "ewc"],
+            lambda r, b: (
+                r.column("tuning", 0)
+                == np.repeat(["fn", "sgd", "adam", "ewc", "fn_sgd", "fn_ewc"], 2).tolist()
+            ),
         ),
-        "tuning_seeds": (3, lambda r, b: len(r.calls["Multilayer"]) == 4 * (3 + 1)),
+        "tuning_seeds": (3, lambda r, b: len(r.calls["Multilayer"]) == 6 * (3 + 1)),
         "least_learnt": (
             1.0,
             lambda r, b: chose_by(r, "learnt") and chose_by(b, "final") and not chose_by(b, "learnt"),
@@ -384,7 +415,7 @@ CASES = {
         "adam_rate": ([1e-3, 0.1], lambda r, b: r.given("Adam", "rate") == approx([0.01])),
         "ewc_strength": ([30.0], lambda r, b: r.given("Consolidation", "strength") == [30.0]),
         "fn_stiffening": ([2.0], lambda r, b: r.given("FNSynapses", "stiffening") == approx([2 / 6**0.5])),
-        "train_images": (24, lambda r, b: batch_sizes(r) == {8} and len(r.calls["gradients"]) == 4 * 2 * 2),
+        "train_images": (24, lambda r, b: batch_sizes(r) == {8} and len(r.calls["gradients"]) == 6 * 2 * 2),
     },
     "stdp": {"span": (0.5, lambda r, b: r.m["ltp_span"] == approx(b.m["ltp_span"] / 2, rel=0.05))},
     "vmm": {
@@ -406,6 +437,20 @@ CASES = {
             ),
         ),
         "read_noise": handed(4e-9, "Crossbar", "read_noise"),
+    },
+    "yflash-array": {
+        "rows": (3, lambda r, b: r.last("run").self.shape == (3, 2)),
+        "columns": (3, lambda r, b: r.last("run").self.shape == (2, 3)),
+        "amplitudes": (
+            [0.9],
+            lambda r, b: (
+                r.m["programming"]["4.5 V, half"]["program_disturb"]
+                < b.m["programming"]["5 V, half"]["program_disturb"]
+            ),
+        ),
+        "reads": (10**7, lambda r, b: r.m["read_disturb"] == approx(10 * b.m["read_disturb"], rel=0.05)),
+        "wire_resistance": handed(300.0, "Crossbar", "wire_resistance"),
+        "noise": (1e-8, lambda r, b: 320 < r.m["programming"]["5 V, inhibit"]["levels"] <= 345),
     },
     "yflash-device": {
         "noise_margin": (0.053, lambda r, b: r.m["levels"] == 65),
@@ -469,7 +514,7 @@ def test_checkpoint_every_and_resume(folder, tmp_path):
 @pytest.mark.parametrize("experiment", ["fn-memory", "maze", "mnist", "speech", "split-mnist"])
 def test_every_network_scale_result_is_checked_against_its_crossbar(outcome, folder, monkeypatch, experiment):
     run = outcome(experiment, {})
-    assert run.m["tile_error"] < 1e-3 and "Warning" not in run.notes
+    assert run.m["tile_error"] < 1e-3 and "Warning: tile_error" not in run.notes
     read = cs.Crossbar.read
     monkeypatch.setattr(cs.Crossbar, "read", lambda *arguments, **more: read(*arguments, **more) / 1.05)
     run = outcome(experiment, {"seed": 0})

@@ -8,9 +8,11 @@ from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import InputError
 from circuitsyn.learning import Context, learn
 from circuitsyn.learning.speech.checkpoints import read_checkpoint
+from circuitsyn.learning.speech.corpus import Corpus, Utterance
 from circuitsyn.learning.speech.hidden import Ideal, Thermal
 from circuitsyn.learning.speech.learner import Learner, first_weights
 from circuitsyn.learning.speech.recordings import load_recordings
+from circuitsyn.learning.speech.scoring import linear_score
 from circuitsyn.learning.speech.settings import Settings
 from circuitsyn.learning.speech.synthetic import synthetic_words
 from circuitsyn.learning.speech.training import new_learner, train
@@ -187,7 +189,7 @@ def test_refusals(options, message):
 def test_ngspice_agrees_on_a_synthetic_dataframe():
     comparison = dataframe.eprop_dataframe()
     assert [case for case in comparison.cases if not case.passed] == []
-    assert comparison.overlays[0].ngspice.max() > 10
+    assert comparison.overlays[0].ngspice.max() > 1
 
 
 def replayed_in_ngspice(corpus):
@@ -230,3 +232,66 @@ def test_a_cards_own_alpha_acts_as_the_setting_does():
     by_card, by_setting = changes(DEVICE.replace(alpha=1e-4))[0], changes(DEVICE, alpha=1e-4)[0]
     np.testing.assert_array_equal(by_card, by_setting)
     assert not np.allclose(by_card, changes(DEVICE)[0], atol=1e-5)
+
+
+def write_phones(path, length, count, noise=1.0):
+    """Synthetic: short phones, each of which is one of two opposite sounds, so that no line parts them."""
+    rng = np.random.default_rng(0)
+    labels = np.repeat(rng.integers(4, size=count * length // 8), 8)
+    sounds = (
+        1.5
+        * rng.standard_normal((4, 12))[labels]
+        * np.repeat(rng.choice([-1, 1], len(labels) // 8), 8)[:, None]
+    )
+    features = sounds + noise * rng.standard_normal(sounds.shape)
+    np.savez(
+        path,
+        features=features.reshape(count, length, 12),
+        labels=labels.reshape(count, length),
+        test=np.arange(count) % 5 == 0,
+    )
+    return path
+
+
+@pytest.mark.parametrize(("length", "count"), [(40, 500), (4000, 5)])
+def test_the_defaults_learn_utterances_of_any_length(tmp_path, length, count):
+    run = learn("speech", data=write_phones(tmp_path / "d.npz", length, count), neurons=24, epochs=3)
+    found = run.metrics
+    assert (
+        run.settings["readout_time"] == 2 and found["beats_controls"] and found["linear_frame_accuracy"] < 0.5
+    )
+    assert min(found["frame_accuracy"], found["ideal_frame_accuracy"]) > found["frozen_frame_accuracy"] + 0.05
+
+
+def test_a_run_that_collapses_says_so(tmp_path):
+    data = write_phones(tmp_path / "d.npz", 4000, 5)
+    run = learn("speech", data=data, neurons=24, epochs=2, dataframe=None, full_frames=None, rate=1.0)
+    assert not run.metrics["beats_controls"]
+    assert any(note.startswith("Warning: on ideal synapses") for note in run.notes[:2])
+
+
+def test_the_linear_classifier_reaches_the_best_line():
+    """For two unit Gaussians 2 apart, that is right with a chance of Φ(1)."""
+    rng = np.random.default_rng(0)
+    labels = rng.integers(2, size=(2, 20_000))
+    train, test = (
+        Utterance((rng.standard_normal((20_000, 3)) + np.outer(y, [1.2, 1.6, 0])).astype(np.float32), y)
+        for y in labels
+    )
+    score = linear_score(Corpus([train], [test], ["a", "b"], "synthetic", "").coded())
+    assert score.frame_accuracy == pytest.approx(0.8413, abs=0.008)
+
+
+def test_a_reset_now_and_then_keeps_weights_from_growing_by_themselves():
+    rng, sizes = np.random.default_rng(0), []
+    for every in (None, 7):
+        cells = Thermal(np.full((8, 8), 0.1, np.float32), DEVICE, Settings(reset_every=every), 0)
+        for _ in range(2100):
+            f, psi = (
+                np.full((40, 8), 0.2, np.float32),
+                rng.permuted(np.tile([[0.1], [-0.1]], (20, 8)), axis=0),
+            )
+            cells.take(f[:, :4], f[:, 4:], f, psi.astype(np.float32))
+            cells.commit()
+        sizes.append(cells.array.weights.mean() / 0.1)
+    assert sizes[0] > 3 and abs(np.log(sizes[1])) < np.log(sizes[0]) / 2

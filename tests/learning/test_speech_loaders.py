@@ -4,11 +4,12 @@ import wave
 
 import numpy as np
 import pytest
+import soundfile
 
 from circuitsyn.errors import InputError
 from circuitsyn.learning.speech.audio import features_of
 from circuitsyn.learning.speech.loading import load_corpus
-from circuitsyn.learning.speech.timit import PHONES
+from circuitsyn.learning.speech.phones import TIMIT_PHONES as PHONES
 
 PITCH = {"h#": 0, "aa": 400, "iy": 2500}
 
@@ -63,6 +64,90 @@ def test_timit_frames_get_the_phone_at_their_middle(tmp_path, case, order):
     np.testing.assert_array_equal(corpus.test[0].features, features_of(sound / 32768, 16000))
 
 
+TIMES = [(0.1 * n, 0.1 * n + 0.1, phone) for n, phone in enumerate(["pau", "A", "a"])]
+LABEL_FILES = {
+    "festival": (".lab", "separator ;\nnfields 1\n#\n" + "".join(f" {b:.4f} 125 {p}\n" for _, b, p in TIMES)),
+    "htk": (
+        ".lab",
+        "".join(f"{a * 1e7:.0f} {b * 1e7:.0f} {p} -3.2 word\r\n" for a, b, p in TIMES) + "///\n0 9 x",
+    ),
+    "hts": (".lab", "".join(f"{a * 1e7:.0f} {b * 1e7:.0f} x^l-{p}+r=x@1_2/A:0-0+1\n" for a, b, p in TIMES)),
+    "seconds": (".LAB", "".join(f"{a:g}\t{b:g}\t{p}\n" for a, b, p in TIMES)),
+    "phn": (".phn", "".join(f"{a * 16000:.0f} {b * 16000:.0f} {p}\n" for a, b, p in TIMES)),
+}
+
+
+def write_labelled(folder, form="festival", sound="wav/{n}.wav", label="lab/{n}", count=6):
+    suffix, text = LABEL_FILES[form]
+    for n in range(count):
+        paths = [
+            folder / name.format(n=f"u{n % 3}" if "{who}" in name else f"u{n}", who=f"s{n // 3}")
+            for name in (sound, label + suffix)
+        ]
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(paths[0], 0.3 * np.sin(np.arange(4800) * np.repeat([0.01, 0.2, 1.0], 1600)), 16000)
+        paths[1].write_text(text, newline="")
+    return folder
+
+
+@pytest.mark.parametrize("form", LABEL_FILES)
+def test_label_files_of_each_form_give_the_same_frames(tmp_path, form):
+    corpus = load_corpus(write_labelled(tmp_path, form))
+    assert (corpus.classes, len(corpus.train), len(corpus.test), corpus.notes) == (
+        ["A", "a", "pau"],
+        4,
+        2,
+        [],
+    )
+    assert [corpus.classes[n] for n in corpus.test[0].labels] == ["pau"] * 9 + ["A"] * 10 + ["a"] * 9
+
+
+@pytest.mark.parametrize(
+    ("sound", "label"),
+    [
+        ("{who}/{n}.wav", "{who}/{n}"),
+        ("{who}/wav/{n}.wav", "{who}/lab/{n}"),
+        ("wav/{who}/{n}.wav", "lab/{who}/{n}"),
+    ],
+)
+def test_speakers_whose_files_have_the_same_names(tmp_path, sound, label):
+    corpus = load_corpus(write_labelled(tmp_path, sound=sound, label=label))
+    assert [u.speaker for u in corpus.without_speakers(["s1"]).test] == ["s1"] * 3
+
+
+def test_a_sound_without_labels_is_noted_and_labels_without_a_sound_are_refused(tmp_path):
+    (write_labelled(tmp_path) / "lab/u3.lab").unlink()
+    assert "such as u3.wav" in load_corpus(tmp_path).notes[0]
+    (tmp_path / "wav/u4.wav").unlink()
+    with pytest.raises(InputError, match=r"u4\.lab: there is no u4\.wav"):
+        load_corpus(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0 1600 pau\n1600 4800 a\n", "labels no frame.*100 ns"),
+        ("#\n100.0 125 pau\n200.0 125 a\n", "line 3: the phone starts after.*seconds"),
+        ("#\n0.2 125 pau\n0.1 125 a\n", "line 3: .*out of order"),
+        ("#\n0.2 125 pau\nnan 125 a\n", "line 3: cannot read"),
+    ],
+)
+def test_times_that_do_not_fit_the_sound_are_refused(tmp_path, text, message):
+    (write_labelled(tmp_path) / "lab/u1.lab").write_text(text)
+    with pytest.raises(InputError, match=f"u1.lab.*{message}"):
+        load_corpus(tmp_path)
+
+
+def test_lab_files_that_hold_only_words_are_no_frame_labels(tmp_path):
+    for path in write_labelled(tmp_path, sound="{who}/{n}.wav", label="{who}/{n}", count=6).rglob("*.lab"):
+        path.write_text("turn the light on\n")
+    for n in range(3, 6):
+        for who in ("s0", "s1"):
+            (tmp_path / who / f"u{n}.wav").write_bytes((tmp_path / who / "u0.wav").read_bytes())
+    assert load_corpus(tmp_path).classes == ["s0", "s1"]
+
+
 def test_timit_trains_from_the_command_line(tmp_path, cli):
     folder = write_timit(tmp_path / "timit")
     outcome = cli("learn", "speech", "--data", folder, "--set", "neurons=20", "--set", "epochs=30", "--json")
@@ -74,7 +159,7 @@ def test_timit_trains_from_the_command_line(tmp_path, cli):
     ("text", "message"),
     [
         ("0 100 h#\n100 200 xx\n", 'line 2: unknown phone "xx"'),
-        ("0.0 0.1 h#\n", "line 1: cannot read"),
+        ("0 h#\n", "line 1: cannot read"),
         ("500 900 aa\n0 500 h#\n", "line 2: .*out of order"),
         ("0 900 aa\n90000 90500 h#\n", "starts after"),
         ("", "labels no frame"),

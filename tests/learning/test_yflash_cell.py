@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from circuitsyn import InputError, YFlash
+from circuitsyn import Crossbar, InputError, Pulse, YFlash
 from circuitsyn.learning import learn
-from circuitsyn.learning.yflash.cell import pulse_train
+from circuitsyn.learning.yflash import in_array
+from circuitsyn.learning.yflash.cell import charge_for, pulse_train
 from circuitsyn.learning.yflash.stdp import fit_threshold
 
 SLOPE = 0.145
@@ -74,3 +75,18 @@ def test_product_errors_follow_the_cells_curvature_and_the_wires():
     assert found["noisy_error_by_amplitude"]["0.002"] > 3 * found["error_by_amplitude"]["0.002"]
     assert found["wire_error_by_size"]["32"] / found["wire_error_by_size"]["8"] == pytest.approx(16, rel=0.3)
     assert found["paired_error_by_size"]["32"] < found["error_by_size"]["32"] / 2
+
+
+def test_half_selection_disturbs_as_in_ngspice():
+    """In one row, the first cell is half selected for as long as the second is programmed."""
+    device = YFlash()
+    start, end = charge_for(device, [1e-6, 1e-9])
+    curve, erased = (
+        in_array.programming_curve(device, 5.0),
+        Crossbar(device, state={"charge": np.full((1, 2), start)}),
+    )
+    disturb = in_array.program_disturb(erased, np.array([[start, end]]), 5.0, "half", curve)
+    pulse = Pulse("program", 0, 1, width=float(np.interp(-end, *curve)), scheme="half")
+    currents = device.read_current(2.0, erased.run([pulse], "ngspice").array.state)[0]
+    assert [disturb, currents[1]] == pytest.approx([1e-6 - currents[0], 1e-9], rel=0.02)
+    assert in_array.program_disturb(erased, np.array([[start, end]]), 5.0, "inhibit", curve) == 0

@@ -6,7 +6,8 @@ import sympy
 from pytest import approx
 
 import circuitsyn as cs
-from circuitsyn.spice import ordering
+from circuitsyn.devices.registry import BUILT_IN
+from circuitsyn.spice import layout
 from circuitsyn.spice.thrift import in_cases
 
 X, Y = sympy.symbols("x y", real=True)
@@ -39,7 +40,23 @@ def test_the_numbering_of_a_large_array_names_each_node_once_and_changes_no_curr
     named = [name for name in named if name]
     assert len(named) == len(set(named)) and {"d_24_23", "x0_0.fg", "si_0"} <= set(named)
     numbered = array.read(volts, "ngspice")
-    monkeypatch.setattr(ordering, "CELLS", range(0))
+    monkeypatch.setattr(layout, "MANY_CELLS", 10**6)
     assert "Border" not in array.netlist(volts)
     assert numbered == approx(array.read(volts, "ngspice"), rel=1e-9)
     assert numbered == approx(array.read(volts), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_cell_at_rest_reads_as_the_whole_cell(name, monkeypatch):
+    device = cs.Card.from_preset(name).to_device()
+    if device.shared_state:
+        device = device.replace(crosstalk_side=0.0, crosstalk_diagonal=0.0)
+    g = np.random.default_rng(0).uniform(0.2, 0.8, (3, 2)) * device.weight_range()[1]
+    spread = dict.fromkeys(device.usually_spread, 0.05)
+    state = {"rise": np.full(g.shape, 40.0)} if device.shared_state else None
+    array = cs.Crossbar(device, g, state=state, wire_resistance=30, spread=spread, stuck_low=0.2)
+    volts = device.read_voltage * np.array([1.0, 0.9, -0.5])
+    whole = array.read(volts, "ngspice")
+    monkeypatch.setattr(layout, "MANY_CELLS", 1)
+    assert "For reads alone" in array.netlist(volts)
+    assert array.read(volts, "ngspice") == approx(whole, rel=1e-7)

@@ -8,8 +8,9 @@ from circuitsyn.errors import InputError
 from circuitsyn.synapses.cells import Cells
 from circuitsyn.synapses.protocol import SynapseArray
 from circuitsyn.synapses.thermal import ThermalSynapses
+from circuitsyn.synapses.thermal_drive import HeaterDrive
 
-DEVICE = ThermalReRAM.preset("pande-eprop")
+DEVICE = ThermalReRAM.preset("pande-eprop").replace(heater_voltage=1.5)  # so that a few steps write much
 ALONE = DEVICE.replace(crosstalk_side=0.0, crosstalk_diagonal=0.0)
 
 
@@ -261,5 +262,44 @@ def test_warm_reads_and_their_energy_are_those_of_the_crossbar(rng, monkeypatch)
     assert array.energy.read == pytest.approx(cold.energy.sum(), rel=1e-3)
     array.heat(rng.random(4), rng.uniform(-1, 1, 3))
     assert array.tile_error(inputs) < 1e-9
-    monkeypatch.setattr("circuitsyn.synapses.thermal.with_crosstalk", lambda own, shares: 0 * own)
+    monkeypatch.setattr("circuitsyn.synapses.thermal.with_crosstalk", lambda own, *_: 0 * own)
     assert array.tile_error(inputs) > 0.02
+
+
+def test_separate_arrays_pass_no_heat_between_the_cells_of_a_pair():
+    device = DEVICE.replace(crosstalk_side=0.3, crosstalk_diagonal=0.1, alpha=1e-3)
+    array = ThermalSynapses(np.full((2, 3), 0.2), device, layout="separate")
+    array.heat([1, 0], [0, 1, 0])
+    shares = array.rise / array.drive.step_rise
+    np.testing.assert_allclose(shares[:, ::2], [[0.3, 1, 0.3], [0.1, 0.3, 0.1]])
+    assert not shares[:, 1::2].any() and array.tile_error(np.eye(2)) < 1e-6
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.6, 1.0])
+def test_a_pairs_cells_are_correlated_and_keep_their_spread(correlation):
+    array = ThermalSynapses(np.zeros((100, 100)), DEVICE, device_spread=0.3, pair_correlation=correlation)
+    plus, minus = np.log(array.tiles[0].parameters["c_set"]).reshape(-1, 2).T
+    assert np.corrcoef(plus, minus)[0, 1] == pytest.approx(correlation, abs=0.03)
+    assert minus.std() == pytest.approx(0.3, rel=0.03)
+
+
+def test_a_trim_makes_cells_alike_at_its_own_temperature_only():
+    def scatter(heat, trimmed):
+        trim_at = 0.5 * HeaterDrive(DEVICE).step_rise if trimmed else None
+        device = DEVICE.replace(crosstalk_side=0.0, crosstalk_diagonal=0.0)
+        array = ThermalSynapses(np.zeros((20, 20)), device, device_spread=0.1, trim_at=trim_at)
+        array.heat(np.full(20, heat), np.ones(20))
+        array.pulse(0.01)
+        return np.log(array.weights).std()
+
+    assert scatter(0.5, True) < 0.02 < 0.1 < scatter(0.05, True) < scatter(0.5, False)
+
+
+def test_the_peak_temperature_is_kept_and_warned_of():
+    array = ThermalSynapses(np.zeros((1, 1)), DEVICE)
+    for steps, warned in ((1, False), (40, True), (1, True)):
+        array.heat_dataframe(np.ones((steps, 1)), np.ones((steps, 1)))
+        hottest = max(array.peak_temperature, 300 + array.rise.max())
+        array.pulse(1e-3)
+        assert array.peak_temperature == pytest.approx(hottest)
+        assert any("only up to 400 K" in note for note in array.notes) == warned

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import qmc
 
 from circuitsyn.devices.fn_synapse import FNSynapse
 from circuitsyn.devices.laws import Array
@@ -44,9 +45,9 @@ def two_way_tasks(samples: Samples, count: int) -> list[Samples]:
 
 
 def candidates(ranges: Mapping[str, Sequence[float]], count: int) -> list[dict[str, float]]:
-    """`count` trials that cover one or two logarithmic ranges evenly (a Hammersley set), without repeats."""
-    mirrored = [int(f"{k:b}"[::-1], 2) / 2 ** k.bit_length() for k in range(count)]
-    shares = (np.stack([np.arange(count), np.argsort(np.argsort(mirrored))], axis=1) + 0.5) / count
+    """`count` trials that cover up to three logarithmic ranges evenly (a Hammersley set), without repeats."""
+    ranks = qmc.Halton(2, scramble=False).random(count).argsort(axis=0).argsort(axis=0)
+    shares = (np.column_stack([np.arange(count), ranks]) + 0.5) / count
     low, high = (np.array([ends[end] for ends in ranges.values()]) for end in (0, -1))
     trials = dict.fromkeys(map(tuple, (low * (high / low) ** shares[:, : len(ranges)]).tolist()))
     return [dict(zip(ranges, trial, strict=True)) for trial in trials]
@@ -64,7 +65,7 @@ def learn_in_turn(
     stiffening: float | None = None,
     device: FNSynapse | None = None,
 ) -> Lesson:
-    """Train by SGD or Adam: on ideal synapses, with EWC of `strength`, or on FN synapses of `stiffening`.
+    """Train by SGD or Adam: with or without EWC of `strength`, on floats or on FN synapses of `stiffening`.
 
     `stiffening` is in units of each layer's largest starting weight, 1/√inputs.
     """

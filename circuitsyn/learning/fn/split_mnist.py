@@ -1,7 +1,7 @@
-"""Five two-digit tasks in turn on one shared two-way output: FN synapses beside SGD, Adam and EWC.
+"""Five two-digit tasks in turn on one shared two-way output: SGD, Adam and EWC, on floats and on FN synapses.
 
-Every method gets the same number of trials on the validation images. Its best one is then trained afresh
-for each seed and tested. EWC and the FN synapses are driven by Adam, and Adam alone is their ideal control.
+Every method gets the same number of trials on the validation images. Of those that learn each new task well
+enough, the one that ends best is trained afresh for each seed and tested. EWC is driven by Adam.
 """
 
 from collections.abc import Sequence
@@ -23,7 +23,15 @@ from circuitsyn.plotting.figures import panels, plain
 from circuitsyn.records import Number, Record, Whole, setting
 
 OPTIONS = ("data", "device")
-LABELS = {"fn": "FN", "sgd": "SGD", "adam": "Adam", "ewc": "EWC"}
+LABELS = {
+    "fn": "FN, Adam",
+    "sgd": "SGD",
+    "adam": "Adam",
+    "ewc": "EWC",
+    "fn_sgd": "FN, SGD",
+    "fn_ewc": "FN, EWC",
+}
+NEAR_BEST = 0.02  # of accuracy
 SPLIT, TUNING, TESTING = range(3)
 
 
@@ -44,10 +52,13 @@ class Settings(Record):
     seeds: Whole = setting(5, "test runs of each method", ge=1, le=100)
     trials: Whole = setting(8, "choices that tuning tries for each method", ge=1, le=1000)
     tuning_seeds: Whole = setting(1, "runs over which each trial is averaged", ge=1, le=100)
-    least_learnt: Number = setting(
-        0.0, "tuning keeps only trials that learn their tasks this well, before forgetting", ge=0, le=1
+    least_learnt: Number | None = setting(
+        None,
+        "tuning keeps only trials that learn new tasks this well; by default within 2 points of the best",
+        ge=0,
+        le=1,
     )
-    sgd_rate: Range = setting((3e-3, 0.3), "range of SGD's learning rate")
+    sgd_rate: Range = setting((3e-3, 0.3), "range of SGD's learning rate, on floats and on FN synapses")
     adam_rate: Range = setting((1e-5, 1e-3), "range of Adam's learning rate, alone and under EWC and FN")
     ewc_strength: Range = setting((1e2, 1e7), "range of the weight of EWC's penalty")
     fn_stiffening: Range = setting(
@@ -70,6 +81,12 @@ def _ranges(settings: Settings) -> dict[str, dict[str, tuple[float, ...]]]:
         "sgd": {"rate": settings.sgd_rate},
         "adam": {"rate": settings.adam_rate},
         "ewc": {"rate": settings.adam_rate, "strength": settings.ewc_strength},
+        "fn_sgd": {"rate": settings.sgd_rate, "stiffening": settings.fn_stiffening},
+        "fn_ewc": {
+            "rate": settings.adam_rate,
+            "strength": settings.ewc_strength,
+            "stiffening": settings.fn_stiffening,
+        },
     }
 
 
@@ -91,13 +108,13 @@ def _plot(lessons: dict[str, list[Lesson]], trials: dict[str, list[Trial]], name
         )
         final.plot(np.full(len(runs), place), so_far[:, -1], "o", mfc="none", **style)
         final.hlines(so_far[:, -1].mean(), place - 0.25, place + 0.25, **style)
-        each.bar(steps + 0.2 * place - 0.3, accuracy[:, -1].mean(axis=0), 0.2, **style)
+        each.bar(steps + 0.14 * place - 0.35, accuracy[:, -1].mean(axis=0), 0.14, **style)
         tried = [(t.learnt, t.final) for t in trials[method] if t.final is not None]
         tuning.plot(*100 * np.array(tried).T, "o", mfc="none", **style)
     seen.set(title="Mean over the tasks so far", xlabel="tasks learnt", xticks=steps)
     seen.legend(fontsize=8)
     final.set_title("Mean over all tasks at the end, by seed")
-    final.set_xticks(range(len(lessons)), [LABELS[method] for method in lessons])
+    final.set_xticks(range(len(lessons)), [LABELS[method] for method in lessons], fontsize=8)
     each.set(title="Each task at the end", xlabel="task", ylim=(0, 100))
     each.set_xticks(steps, [plain(name) for name in names])
     for axes in (seen, final, each):
@@ -135,7 +152,9 @@ def run(settings: Settings, context: Context) -> Findings:
     # All methods get equal generators, so they start from the same weights and see the same batches.
     def train(method: str, choice: dict[str, float], checks: Sequence[Samples], rng: Generator) -> Lesson:
         context.progress(next(done), total)
-        return learn_in_turn(tasks, checks, schedule, rng, adam=method != "sgd", device=device, **choice)
+        return learn_in_turn(
+            tasks, checks, schedule, rng, adam=not method.endswith("sgd"), device=device, **choice
+        )
 
     def trial(method: str, choice: dict[str, float]) -> Trial:
         rng = context.rng(TUNING)
@@ -145,11 +164,14 @@ def run(settings: Settings, context: Context) -> Findings:
             return Trial(choice, None, None)
         return Trial(choice, *np.mean([(run.final, run.learnt) for run in runs], axis=0).tolist())
 
-    trials, lessons, methods, notes = {}, {}, {}, [images.note]
-    for method, plan in plans.items():
-        trials[method] = [trial(method, choice) for choice in plan]
-        best = _best(method, trials[method], settings.least_learnt)
-        if (best.learnt or 0.0) < settings.least_learnt:
+    trials = {method: [trial(method, choice) for choice in plan] for method, plan in plans.items()}
+    least = settings.least_learnt
+    if least is None:
+        least = max(t.learnt or 0.0 for tried in trials.values() for t in tried) - NEAR_BEST
+    lessons, methods, notes = {}, {}, [images.note]
+    for method, tried in trials.items():
+        best = _best(method, tried, least)
+        if (best.learnt or 0.0) < least:
             notes.append(f"No trial of {LABELS[method]} reached least_learnt, so the nearest was taken.")
         lessons[method] = [
             train(method, best.choice, test, context.rng(TESTING, k)) for k in range(settings.seeds)
@@ -161,13 +183,14 @@ def run(settings: Settings, context: Context) -> Findings:
         "accuracy": methods["fn"]["accuracy"],
         "ranking": sorted(methods, key=lambda method: -methods[method]["accuracy"]),
         "methods": methods,
+        "least_learnt": least,
         "tile_error": max(run.tile_error for run in lessons["fn"]),
         "read_energy": np.mean([run.energy.read for run in lessons["fn"]]),
         "write_energy": np.mean([run.energy.write for run in lessons["fn"]]),
     }
     notes += [
         "accuracy is the mean over all tasks after the last; learnt is that on each just after its training.",
-        "The first accuracy and the energies (joules for one training) are those of the FN synapses.",
+        "The first accuracy and the energies (joules for one training) are those of FN synapses under Adam.",
     ]
     names = ["/".join(images.classes[2 * k : 2 * k + 2]) for k in range(settings.tasks)]
     knobs = ("rate", "strength", "stiffening")

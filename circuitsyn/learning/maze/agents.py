@@ -1,8 +1,8 @@
 """Four LIF action neurons for each agent, and the episodes in which they act and learn."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,57 +10,54 @@ from scipy.special import expit
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import SimulationError
-from circuitsyn.learning.maze.grid import CHEESE, FREE, MOVES, Indices, Mazes
-from circuitsyn.learning.maze.reads import RowReader
-from circuitsyn.synapses.thermal import ThermalSynapses
+from circuitsyn.learning.maze.grid import MOVES, Indices, Mazes
+from circuitsyn.learning.maze.walking import Cells, Walk, walk_all
+from circuitsyn.synapses.thermal import LAYOUTS, ThermalSynapses
+from circuitsyn.synapses.thermal_loops import by_sign, with_crosstalk
 
 Flags = NDArray[np.bool_]
 
 STREAK = 5
-TIE = 1e-9  # noise far under one conductance state, which settles equal potentials by chance
 
 
 @dataclass(frozen=True)
 class Rules:
-    """The cheese is worth the grid's side, and a trap costs as much."""
+    """The cheese is worth the grid's side, and a trap costs as much. `heat` is a share of full power."""
 
     steps: int
     step_penalty: float
     leak: float
     chi: float
-
-
-class Walk(NamedTuple):
-    """(steps, agents): where each was, what it did, and whether its episode still ran.
-
-    `reward` is each episode's sum over the reward of the cheese: r of eq. 6.
-    """
-
-    squares: Indices
-    actions: Indices
-    taken: Flags
-    reward: Array
+    heat: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Agents:
-    """Agent k has maze k and array k of `synapses`, whose rows are squares and whose outputs are actions."""
+    """Agent k has maze k and array k of `synapses`, whose rows are squares and whose outputs are actions.
+
+    `endings` counts the episodes of training that were cut short, and those that ended.
+    """
 
     mazes: Mazes
     synapses: ThermalSynapses
-    reader: RowReader
+    gamma: Array
+    alpha: Array
     rules: Rules
     rng: np.random.Generator
+    endings: Indices = field(default_factory=lambda: np.zeros(2, np.intp))
 
     def episode(self, starts: Indices, rates: Array, playing: Flags) -> Array:
-        """Walk from `starts`, then pulse by eq. 6. Returns the rewards."""
+        """Walk from `starts`, then pulse by eq. 6. Returns r: the rewards over that of the cheese."""
         walk = self.walk(starts, playing)
         self._heat(walk)
-        self.synapses.pulse(playing * rates * (expit(walk.reward) - self.rules.chi))
+        self.endings[:] += np.bincount(walk.ended[playing], minlength=2)
+        reward = walk.reward / self.mazes.side
+        factor = playing * rates * (expit(reward) - self.rules.chi)
+        self.synapses.pulse(factor * np.where(factor > 0, *self._lengthening))
         self.synapses.cool()
         if not np.isfinite(self.synapses.conductance).all():
             raise SimulationError("eq. 27 overflowed in a hot cell. Lower variability, gamma or max_steps.")
-        return walk.reward
+        return reward
 
     def train(self, starts: Indices, rates: Array, progress: Callable[[int], None]) -> tuple[Indices, Flags]:
         """Episodes until each agent has STREAK positive rewards in a row, and whether it ever had."""
@@ -84,40 +81,41 @@ class Agents:
         """That of the arrays at the end of a walk, while they are warm, on the row of the last square."""
         walk = self.walk(starts, np.ones(len(starts), dtype=bool))
         self._heat(walk)
-        last = walk.squares[walk.taken.sum(axis=0) - 1, np.arange(len(starts))]
-        error = self.synapses.tile_error(np.eye(self.synapses.shape[0])[last])
+        error = self.synapses.tile_error(np.eye(self.synapses.shape[0])[walk.last])
         self.synapses.cool()
         return error
 
-    def walk(self, square: Indices, walking: Flags) -> Walk:
+    def walk(self, starts: Indices, walking: Flags) -> Walk:
         """One episode's moves. It changes nothing in the arrays."""
-        mazes, rules, agent = self.mazes, self.rules, np.arange(len(square))
-        potential, reward = np.zeros((len(agent), len(MOVES))), np.zeros(len(agent))
-        path = []
-        self.reader.start()
-        for _ in range(rules.steps):
-            potential = rules.leak * potential + self.reader.read(square)
-            action = np.argmax(potential + TIE * self.rng.random(potential.shape), axis=1)
-            # Homeostasis. Plain halving would favour a winner whose potential is negative.
-            potential[agent, action] -= np.abs(potential[agent, action]) / 2
-            self.reader.heat(square, action)
-            path.append((square, action, walking))
+        synapses, rules, count = self.synapses, self.rules, len(starts)
+        weights = synapses.conductance * np.tile([1.0, -1.0], len(MOVES)) / synapses.weight_scale
+        cells = Cells(weights, self.gamma, self.alpha * rules.heat * synapses.drive.step_rise, self._felt)
+        totals = np.zeros(count), np.zeros((count, synapses.shape[0])), np.zeros((count, *synapses.shape))
+        walk = Walk(np.zeros(count, np.intp), starts.copy(), np.zeros(count, bool), *totals)
+        numbers = rules.steps, float(self.mazes.side), float(rules.step_penalty), float(rules.leak)
+        walk_all(cells, self.mazes.squares, self.mazes.moves, numbers, walking, self.rng, walk)
+        return walk
 
-            square = mazes.moves[square, action]
-            found = mazes.squares[agent, square]
-            reward += walking * (found * mazes.side - (found != CHEESE) * rules.step_penalty)
-            walking = walking & (found == FREE)
-            if not walking.any():
-                break
-        squares, actions, taken = map(np.array, zip(*path, strict=True))
-        return Walk(squares, actions, taken, reward / mazes.side)
+    @cached_property
+    def _felt(self) -> Array:
+        """See `Cells`. The array's own stencil gives it, from one warm plus cell in the middle row."""
+        warm = np.zeros((len(MOVES), 3, 2 * len(MOVES)))
+        warm[:, 1] = by_sign(np.eye(len(MOVES)))
+        shares = np.tile([1.0, *self.synapses.device.crosstalk()], (len(MOVES), 1))
+        return with_crosstalk(warm, shares, LAYOUTS[self.synapses.layout]).transpose(1, 2, 0).copy()
+
+    @cached_property
+    def _lengthening(self) -> tuple[float, float]:
+        """Of SET and of RESET, so that one step's heat writes a cell in mid-range as at full power."""
+        device = self.synapses.device
+        middle, rises = (
+            (device.g_min + device.g_max) / 2,
+            self.synapses.drive.step_rise * np.array([1, self.rules.heat]),
+        )
+        changes = [device.pulsed(np.full(2, middle), rises, name) - middle for name in ("set", "reset")]
+        up, down = (float(full / part) if part else 1.0 for full, part in changes)
+        return up, down
 
     def _heat(self, walk: Walk) -> None:
-        """Put the walks on the arrays so that all end together: each agent's pulse follows its last step."""
-        steps, agents = walk.taken.shape
-        step, agent = np.nonzero(walk.taken)
-        late = step + steps - walk.taken.sum(axis=0)[agent]
-        f, psi = (np.zeros((agents, steps, size), np.float32) for size in self.synapses.shape)
-        f[agent, late, walk.squares[step, agent]] = psi[agent, late, walk.actions[step, agent]] = 1
-        self.synapses.count_reads(f)  # type: ignore[arg-type]
-        self.synapses.heat_dataframe(f, psi)
+        self.synapses.count_reads(np.sqrt(walk.visits))
+        self.synapses.warm(self.rules.heat * by_sign(walk.held), self.rules.heat * float(walk.steps.sum()))

@@ -46,6 +46,8 @@ def run(settings: Settings, context: Context) -> Findings:
     learner, frozen = (batch([gamma], alpha, settings.variability, rate) for rate in (settings.rate, 0.0))
     energy = learner.agents.synapses.energy.total / settings.runs
     metrics = _summary(learner, context) | {"gamma": gamma, "energy": energy}
+    metrics["peak_temperature"] = learner.agents.synapses.peak_temperature
+    metrics["cut_short"] = learner.agents.endings[0] / learner.agents.endings.sum()
     metrics |= {f"frozen_{name}": value for name, value in _summary(frozen, context).items()}
     figures = {"training": training_figure(learner, frozen, limit)}
     columns = (learner.episodes, learner.reached, frozen.episodes, frozen.reached)
@@ -59,15 +61,24 @@ def run(settings: Settings, context: Context) -> Findings:
         "The mazes are random and the rewards illustrative.",
         f"A run that never has five positive rewards in a row counts as {limit} episodes; `reached` is the "
         "share that had them.",
+        f"An episode ends at the cheese or a trap. A mouse that goes round in circles is stopped after "
+        f"{settings.step_limit} steps, which ended {metrics['cut_short']:.0%} of the episodes.",
     ]
     metrics["tile_error"] = learner.agents.tile_error(learner.agents.mazes.starts(1, context.rng(STARTS))[0])
     notes += learner.agents.synapses.notes
     if settings.maps:
         spread = HeatMap.of("variability", gammas, settings.variabilities, lambda v: batch(gammas, alpha, v))
-        warmth = HeatMap.of(
-            "alpha", gammas, settings.alphas, lambda a: batch(gammas, a, ALPHA_MAP_VARIABILITY)
+        maps = [spread]
+        if settings.alphas:
+            maps.append(
+                HeatMap.of(
+                    "alpha", gammas, settings.alphas, lambda a: batch(gammas, a, ALPHA_MAP_VARIABILITY)
+                )
+            )
+        notes.append(
+            f"In the maps, cells were pulsed at up to {max(m.peak_temperature for m in maps):.0f} K."
         )
-        for found in (spread, warmth):
+        for found in maps:
             metrics[f"{found.across}_map"] = found.metrics()
             figures[f"gamma-{found.across}"] = map_figure(found, frozen, limit)
             tables[f"gamma-{found.across}"] = found.table()

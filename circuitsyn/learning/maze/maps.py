@@ -23,13 +23,15 @@ class HeatMap:
     values: Sequence[float]
     episodes: Array
     reached: Flags
+    peak_temperature: float
 
     @classmethod
     def of(
         cls, across: str, gammas: Sequence[float], values: Sequence[float], column: Callable[[float], Trial]
     ) -> Self:
-        episodes, reached = zip(*((done.episodes, done.reached) for done in map(column, values)), strict=True)
-        return cls(across, gammas, values, np.stack(episodes, axis=1), np.stack(reached, axis=1))
+        found = ((t.episodes, t.reached, t.agents.synapses.peak_temperature) for t in map(column, values))
+        episodes, reached, peaks = zip(*found, strict=True)
+        return cls(across, gammas, values, np.stack(episodes, axis=1), np.stack(reached, axis=1), max(peaks))
 
     def metrics(self) -> dict[str, Any]:
         return {
@@ -37,6 +39,7 @@ class HeatMap:
             self.across: self.values,
             "episodes": self.episodes.mean(axis=-1),
             "reached": self.reached.mean(axis=-1),
+            "peak_temperature": self.peak_temperature,
         }
 
     def table(self) -> tuple[list[str], list[list[object]]]:

@@ -13,9 +13,9 @@ from circuitsyn.errors import InputError
 from circuitsyn.learning.experiment import Context
 from circuitsyn.learning.maze.agents import Agents, Flags, Rules
 from circuitsyn.learning.maze.grid import MOVES, Indices, Mazes
-from circuitsyn.learning.maze.reads import RowReader
 from circuitsyn.learning.maze.settings import Settings
-from circuitsyn.synapses.thermal import SWITCHING, ThermalSynapses
+from circuitsyn.synapses.thermal import ThermalSynapses
+from circuitsyn.synapses.thermal_spread import SWITCHING
 
 FIRST_WEIGHTS = 0.05  # untrained weights are uniform within this share of the largest one
 TEST_EPISODES = 50
@@ -46,7 +46,7 @@ class Trial:
 
 
 def check_size(settings: Settings, conditions: int) -> None:
-    signals = settings.grid**2 * max(settings.step_limit, 2 * len(MOVES) * len(SWITCHING))
+    signals = settings.grid**2 * 2 * len(MOVES) * len(SWITCHING)
     values = conditions * settings.runs * max(signals, settings.episode_limit)
     if values > MAX_VALUES:
         raise InputError(
@@ -61,6 +61,16 @@ def device_spread(device: ThermalReRAM, variability: float) -> Population:
     sigma = {name: variability * abs(getattr(device, name)) for name in names}
     sigma |= dict.fromkeys(positive, float(np.sqrt(np.log1p(variability**2))))
     return Population(sigma=sigma, logarithmic=positive)
+
+
+def _heat_share(settings: Settings, synapses: ThermalSynapses) -> float:
+    """Of full power, so that a cell that is heated in every step and never cools stays under the limit."""
+    if settings.max_temperature is None:
+        return 1.0
+    room = settings.max_temperature - synapses.device.t_ambient
+    if room <= 0:
+        raise InputError(f"max_temperature must be over the ambient {synapses.device.t_ambient:g} K.")
+    return room / max(synapses.drive.step_rise * settings.step_limit, room)
 
 
 def trial(
@@ -86,12 +96,21 @@ def trial(
         device_spread=device_spread(device, variability),
         cycle_spread=variability,
         seed=int(context.rng(CELLS).integers(2**32)),
+        layout=settings.layout,
+        pair_correlation=settings.pair_correlation,
     )
-    rules = Rules(settings.step_limit, settings.step_penalty, settings.leak, settings.chi)
+    rules = Rules(
+        settings.step_limit,
+        settings.step_penalty,
+        settings.leak,
+        settings.chi,
+        _heat_share(settings, synapses),
+    )
     agents = Agents(
         Mazes(side, np.tile(mazes.squares, (count, 1))),
         synapses,
-        RowReader(synapses, gamma, alpha),
+        gamma.copy(),
+        alpha.copy(),
         rules,
         context.rng(TIES),
     )

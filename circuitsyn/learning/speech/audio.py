@@ -1,5 +1,6 @@
 """From an audio file to 39 features a frame: 13 mel cepstra and their first and second differences."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,8 +9,8 @@ import numpy as np
 import soundfile
 from scipy.signal import savgol_filter
 
-from circuitsyn.errors import InputError
-from circuitsyn.learning.speech.corpus import MAX_STEPS, Frames
+from circuitsyn.errors import InputError, located
+from circuitsyn.learning.speech.corpus import MAX_STEPS, MAX_VALUES, Frames
 from circuitsyn.ledger import note_input
 
 HOP, WINDOW = 0.010, 0.025  # seconds
@@ -65,3 +66,15 @@ def read_recording(path: Path, rate: int | None = None) -> Recording:
     if not (np.abs(samples) < 1e6).all():
         raise InputError("it holds samples that are NaN or far over full scale. Mend or remove the file.")
     return Recording(features_of(samples, rate), rate, len(samples))
+
+
+def read_recordings(paths: Iterable[Path], folder: Path) -> Iterator[Recording]:
+    """All at the first one's sampling rate."""
+    rate, values = None, 0
+    for path in paths:
+        with located(path):
+            recording = read_recording(path, rate)
+        rate, values = recording.rate, values + recording.features.size
+        if values > MAX_VALUES:
+            raise InputError(f"{folder}: the features are over the limit of {MAX_VALUES:,}. Use fewer files.")
+        yield recording

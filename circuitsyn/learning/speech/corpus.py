@@ -27,6 +27,10 @@ class Utterance:
     labels: NDArray[np.int64]
     speaker: str = ""
 
+    def starts(self) -> NDArray[np.intp]:
+        """Where each stretch of one label begins."""
+        return np.flatnonzero(np.diff(self.labels, prepend=self.labels[0] - 1))
+
 
 @dataclass(frozen=True, eq=False)
 class Corpus:
@@ -37,6 +41,7 @@ class Corpus:
     classes: Sequence[str]
     source: str
     split: str
+    notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name, part in (("training", self.train), ("test", self.test)):
@@ -80,6 +85,14 @@ class Corpus:
 
         return replace(self, train=[*map(code, self.train)], test=[*map(code, self.test)])
 
+    def usual_stretch(self) -> float:
+        """The median number of frames from one labelled stretch's end to the next one's, in training."""
+        lengths = []
+        for utterance in self.train:
+            ends = np.append(utterance.starts()[1:], len(utterance.labels))
+            lengths.append(np.diff(ends[utterance.labels[ends - 1] != UNLABELLED], prepend=0))
+        return float(np.median(np.concatenate(lengths)))
+
     @cached_property
     def fingerprint(self) -> str:
         digest = hashlib.sha256(str(len(self.train)).encode())
@@ -90,6 +103,12 @@ class Corpus:
 
 def _on_two_rows(signed: np.ndarray) -> Frames:
     return np.hstack([signed, -signed]).clip(0, 1).astype(np.float32, copy=False)
+
+
+def signed(coded: Frames) -> Frames:
+    """The features behind coded frames, in standard deviations."""
+    over, under = np.hsplit(coded, 2)
+    return np.multiply(over - under, FULL_SCALE, dtype=np.float32)
 
 
 def with_noise(coded: Frames, deviations: float, rng: np.random.Generator) -> Frames:

@@ -14,6 +14,8 @@ from circuitsyn.synapses.ideal import IdealSynapses
 from circuitsyn.synapses.thermal import ThermalSynapses
 from circuitsyn.synapses.thermal_drive import with_set_strength
 
+USUAL_RISE = 0.03  # of t_span: where a RESET is made as strong as a SET
+
 
 class Frozen:
     """`stride` is the most steps for which one look at the weights holds; None is any number."""
@@ -29,6 +31,10 @@ class Frozen:
 
     def commit(self) -> None:
         """The end of the dataframe."""
+
+    def remembered(self, steps: int) -> float:
+        """How many of a dataframe's steps count in its update."""
+        return steps
 
     def snapshot(self) -> dict[str, Any]:
         return {"weights": self.array.weights}
@@ -64,7 +70,11 @@ def device_for(device: ThermalReRAM, settings: CellSettings) -> ThermalReRAM:
 
 
 class Thermal(Frozen):
-    """The SET amplitude is chosen once, so that a nominal cell learns at the settings' rate."""
+    """The amplitudes are chosen once, so that a nominal cell learns at the settings' rate.
+
+    Both cells of a pair get warm, and a SET then moves the higher one more, so weights grow by themselves.
+    A RESET shrinks them, several times as fast. So one dataframe in a few heats the other cell, for a RESET.
+    """
 
     array: ThermalSynapses
 
@@ -73,21 +83,42 @@ class Thermal(Frozen):
         gain = ThermalSynapses([[0.0]], device, settings.weight_limit).gain
         if not gain > 0:
             raise InputError("--device: a warm cell of this card does not switch. Lower its t_zero.")
-        self._psi_limit = settings.psi_limit
+        self._psi_limit, self._reset_every, self._dataframes = settings.psi_limit, settings.reset_every, 0
+        pulsed = with_set_strength(device, settings.rate * settings.psi_limit / gain)
+        if settings.reset_every:
+            middle, rise = (
+                (device.g_min + device.g_max) / 2,
+                max(device.t_zero - device.t_ambient, 0) + USUAL_RISE * device.t_span,
+            )
+            up, down = (
+                abs(
+                    pulsed.pulsed(middle, rise, name, {f"a_{name}": 1e-6 * getattr(pulsed, f"a_{name}")})
+                    - middle
+                )
+                for name in ("set", "reset")
+            )
+            pulsed = with_set_strength(pulsed, float(up / down), "reset")
         self.array = ThermalSynapses(
             weights,
-            with_set_strength(device, settings.rate * settings.psi_limit / gain),
+            pulsed,
             settings.weight_limit,
             states=settings.states,
             device_spread=settings.device_spread,
             cycle_spread=settings.cycle_spread,
             refresh_error=settings.refresh_error,
             seed=seed,
+            layout=settings.layout,
+            pair_correlation=settings.pair_correlation,
+            trim_at=settings.trim_at,
         )
         self.stride = settings.warm_steps if device.alpha else None
 
+    @property
+    def _polarity(self) -> float:
+        return -1.0 if self._reset_every and (self._dataframes + 1) % self._reset_every == 0 else 1.0
+
     def heater_signal(self, psi: Frames) -> Frames:
-        scaled = psi / self._psi_limit
+        scaled = psi / (self._polarity * self._psi_limit)
         return np.clip(scaled, -1, 1, out=scaled)
 
     def take(self, inputs: Frames, spikes: Frames, f: Frames, psi: Frames) -> None:
@@ -96,10 +127,15 @@ class Thermal(Frozen):
         self.array.heat_dataframe(f, self.heater_signal(psi))
 
     def commit(self) -> None:
-        self.array.pulse()
+        self.array.pulse(self._polarity)
+        self._dataframes += 1
+
+    def remembered(self, steps: int) -> float:
+        return float(np.sum(self.array.drive.decay ** np.arange(steps)))
 
     def snapshot(self) -> dict[str, Any]:
-        return self.array.snapshot()
+        return self.array.snapshot() | {"dataframes": self._dataframes}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         self.array.restore(snapshot)
+        self._dataframes = int(snapshot.get("dataframes", 0))

@@ -1,7 +1,7 @@
-"""A network that learns online: one utterance is one dataframe, and ends in one update."""
+"""A network that learns online: each dataframe, an utterance or a part of one, ends in one update."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,20 +10,15 @@ from circuitsyn.errors import SimulationError
 from circuitsyn.learning.speech.corpus import UNLABELLED, Frames, Utterance
 from circuitsyn.learning.speech.hidden import Frozen
 from circuitsyn.learning.speech.network import Neurons, Readout
+from circuitsyn.learning.speech.scoring import Score, score_of
 from circuitsyn.learning.speech.settings import NetworkSettings
 
 Watch = Callable[[Frames, Frames], None]
 
 PIECE = 384  # the most steps that are held at once
+DIVERGED = "training diverged. Lower rate and readout_rate."
 HEAP_BYTES = 2**24
 INPUT_WEIGHTS, RECURRENT_WEIGHTS = 2.0, 0.3  # rms at the start, times the root of the number of rows
-
-
-class Score(NamedTuple):
-    """`accuracy` is by stretch of one label, which is by utterance where each has one label."""
-
-    accuracy: float
-    frame_accuracy: float
 
 
 def first_weights(
@@ -48,35 +43,45 @@ class Learner:
     def learn(
         self, inputs: Frames, labels: np.ndarray, pace: float = 1.0, watch: Watch | None = None
     ) -> None:
-        """Train on one dataframe, with the error scaled by `pace`. `watch` gets f and psi, piece by piece."""
-        neurons, stride = self._neurons(inputs), min(self.hidden.stride or PIECE, PIECE)
+        """Train on one utterance, with the error scaled by `pace`. `watch` gets f and psi, piece by piece.
+
+        Its dataframes are equally long, and the neurons run on from one to the next.
+        """
+        neurons, count = self._neurons(inputs), -(-len(inputs) // (self.settings.dataframe or len(inputs)))
+        for steps in zip(np.array_split(inputs, count), np.array_split(labels, count), strict=True):
+            self._learn_dataframe(neurons, *steps, pace, watch)
+
+    def _learn_dataframe(
+        self, neurons: Neurons, inputs: Frames, labels: np.ndarray, pace: float, watch: Watch | None
+    ) -> None:
+        stride, full = min(self.hidden.stride or PIECE, PIECE), self.settings.full_frames or len(inputs)
+        # Labelled frames add up to a step that is too long, unless the cells forget most of them.
+        share = float(np.mean(labels != UNLABELLED))
+        hidden_scale, readout_scale = (
+            full / max(share * frames, full) for frames in (self.hidden.remembered(len(inputs)), len(inputs))
+        )
         for start in range(0, len(inputs), stride):
             steps = slice(start, start + stride)
             if start == 0 or self.hidden.stride:
                 weights = self.hidden.array.weights
             activity = neurons.run(inputs[steps], weights)
             error = pace * self.readout.error(activity.heard, labels[steps])
-            psi = self.readout.psi(activity.slope, error)
+            psi = self.readout.psi(activity.slope, hidden_scale * error)
+            if not np.isfinite(psi.sum()):
+                raise SimulationError(DIVERGED)
             self.hidden.take(inputs[steps], activity.spikes, activity.f, psi)
             self.readout.take(activity.heard, error)
             if watch:
                 watch(activity.f, psi)
         self.hidden.commit()
-        self.readout.commit(self.settings.readout_rate)
+        self.readout.commit(self.settings.readout_rate * readout_scale)
 
     def score(self, utterances: Sequence[Utterance]) -> Score:
         """Nothing is heated, and nothing learns."""
-        weights, stretches, frames = self.hidden.array.weights, [], []
+        weights = self.hidden.array.weights
         if not (np.isfinite(weights).all() and np.isfinite(self.readout.weights).all()):
-            raise SimulationError("training diverged. Lower rate and readout_rate.")
-        for utterance in utterances:
-            labels, inputs = utterance.labels, utterance.features
-            scores = self.readout.scores(self._neurons(inputs).run(inputs, weights).heard)
-            starts = np.flatnonzero(np.diff(labels, prepend=labels[0] - 1))
-            votes = np.add.reduceat(scores, starts).argmax(axis=1)
-            stretches.append((votes == labels[starts])[labels[starts] != UNLABELLED])
-            frames.append((scores.argmax(axis=1) == labels)[labels != UNLABELLED])
-        return Score(float(np.concatenate(stretches).mean()), float(np.concatenate(frames).mean()))
+            raise SimulationError(DIVERGED)
+        return score_of(lambda x: self.readout.scores(self._neurons(x).run(x, weights).heard), utterances)
 
     def rows_of(self, utterance: Utterance) -> Frames:
         """What the rows of the hidden array carry at each step: the inputs, and the spikes."""
@@ -93,4 +98,6 @@ class Learner:
 
     def _neurons(self, inputs: Frames) -> Neurons:
         settings = self.settings
-        return Neurons(inputs.shape[1], settings.neurons, settings.membrane_time, settings.readout_time)
+        return Neurons(
+            inputs.shape[1], settings.neurons, settings.membrane_time, settings.readout_time or 0.0
+        )

@@ -9,10 +9,11 @@ from circuitsyn.learning.speech.corpus import Corpus
 from circuitsyn.learning.speech.sequences import load_sequences
 
 MAX_FILES = 200_000
+SAMPLED = 20  # label files, to see whether they hold times
 
 
 def load_corpus(path: PathLike) -> Corpus:
-    """An .npz file of sequences, a folder in TIMIT's layout (it has .PHN files), or a folder of WAV files."""
+    """An .npz file of sequences, or a folder of sounds: with label files, or each of one class."""
     path = Path(path)
     if not path.is_dir():
         if path.suffix.lower() != ".npz":
@@ -20,8 +21,9 @@ def load_corpus(path: PathLike) -> Corpus:
                 f"{path}: this is no corpus. Give a folder of WAV files, TIMIT's, or an .npz file."
             )
         return load_sequences(path)
+    from circuitsyn.learning.speech.labels import SUFFIXES, has_times
+    from circuitsyn.learning.speech.phones import load_phones
     from circuitsyn.learning.speech.recordings import load_recordings
-    from circuitsyn.learning.speech.timit import load_timit
 
     found = list(islice(path.rglob("*"), MAX_FILES + 1))
     if len(found) > MAX_FILES:
@@ -31,8 +33,10 @@ def load_corpus(path: PathLike) -> Corpus:
         for file in sorted(found)
         if file.is_file() and not any(name.startswith(".") for name in file.relative_to(path).parts)
     ]
-    if any(file.suffix.lower() == ".phn" for file in files):
-        return load_timit(path, {str(file).lower(): file for file in files})
+    for suffix in SUFFIXES:
+        label_files = [file for file in files if file.suffix.lower() == suffix]
+        if any(map(has_times, label_files[:SAMPLED])):
+            return load_phones(path, label_files, [f for f in files if f.suffix.lower() in (".wav", ".sph")])
     sounds = [file for file in files if file.suffix.lower() == ".wav"]
     if not sounds:
         raise InputError(

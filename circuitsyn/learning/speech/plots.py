@@ -5,11 +5,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from circuitsyn.learning.speech.learner import Score
+from circuitsyn.learning.speech.scoring import Score
 from circuitsyn.learning.speech.sweeps import Point
 from circuitsyn.plotting.figures import panels, plain
 
-COLOURS = {"thermal": "C3", "ideal": "C0", "frozen": "C7"}
+COLOURS = {"thermal": "C3", "ideal": "C0", "frozen": "C7", "linear": "C2"}
 AXES = {
     "states": "states of a cell",
     "thermal_time": "thermal time constant (s)",
@@ -20,12 +20,15 @@ AXES = {
 }
 
 
-def training_figure(curves: Mapping[str, Sequence[Score]]) -> Figure:
+def training_figure(curves: Mapping[str, Sequence[Score]], linear: Score) -> Figure:
     figure, axes = panels(1, 2)
     for column, (panel, label) in enumerate(zip(axes, ("accuracy (%)", "frame accuracy (%)"), strict=True)):
         for kind, curve in curves.items():
             percent = [100 * score[column] for score in curve]
             panel.plot(range(1, len(curve) + 1), percent, "o-", color=COLOURS[kind], label=kind)
+        panel.axhline(
+            100 * linear[column], linestyle="--", color=COLOURS["linear"], label="linear classifier"
+        )
         panel.set(xlabel="epoch", ylabel=label)
         panel.xaxis.get_major_locator().set_params(integer=True)
     axes[0].legend()

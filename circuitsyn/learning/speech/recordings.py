@@ -7,17 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from circuitsyn.errors import InputError, located
-from circuitsyn.learning.speech.audio import read_recording
-from circuitsyn.learning.speech.corpus import MAX_VALUES, Corpus, Utterance, every
+from circuitsyn.learning.speech.audio import read_recordings
+from circuitsyn.learning.speech.corpus import Corpus, Utterance, every
 
 TAKE = re.compile(r"[^_]+_(?P<speaker>.+)_(?P<take>[0-9]{1,9})")
 TEST_TAKES = 5
 
 
-def part_of(path: Path, folder: Path) -> str | None:
-    """ "train" or "test", if the file lies under a folder of that name."""
-    names = [name.lower() for name in path.absolute().relative_to(folder.absolute()).parts[:-1]]
-    return next((name for name in names if name in ("train", "test")), None)
+def parts_of(files: Sequence[Path], folder: Path) -> list[str | None]:
+    """For each file "train" or "test", if all lie under folders of those names."""
+    places = (
+        [name.lower() for name in path.absolute().relative_to(folder.absolute()).parts[:-1]] for path in files
+    )
+    parts = [next((name for name in names if name in ("train", "test")), None) for names in places]
+    if any(parts) and None in parts:
+        raise InputError(f"{files[parts.index(None)]}: it is in neither train nor test. Move it into one.")
+    return parts
 
 
 def _labels(files: Sequence[Path], folder: Path) -> list[str]:
@@ -28,26 +33,19 @@ def _labels(files: Sequence[Path], folder: Path) -> list[str]:
         if not path.stem.partition("_")[0] or "_" not in path.stem:
             raise InputError(
                 f"{path}: the file has no label. Name it LABEL_anything.wav, or put every file into a "
-                "folder named after its class."
+                "folder named after its class, or give each a .lab or .phn file with times."
             )
     return [path.stem.partition("_")[0] for path in files]
 
 
 def load_recordings(folder: Path, files: Sequence[Path]) -> Corpus:
     """Labels are the names of the files' folders, or else what stands before the first _ of each name."""
-    labels, parts = _labels(files, folder), [part_of(path, folder) for path in files]
-    if any(parts) and None in parts:
-        raise InputError(f"{files[parts.index(None)]}: it is in neither train nor test. Move it into one.")
+    labels, parts = _labels(files, folder), parts_of(files, folder)
     classes, takes = sorted(set(labels)), [TAKE.fullmatch(path.stem) for path in files]
-    utterances, rate, values = [], None, 0
-    for path, label, take in zip(files, labels, takes, strict=True):
-        with located(path):
-            features, rate, _ = read_recording(path, rate)
-        if (values := values + features.size) > MAX_VALUES:
-            raise InputError(f"{folder}: the features are over the limit of {MAX_VALUES:,}. Use fewer files.")
-        speaker = take["speaker"] if take else ""
-        utterances.append(Utterance(features, np.full(len(features), classes.index(label)), speaker))
-
+    utterances = [
+        Utterance(features, np.full(len(features), classes.index(label)), take["speaker"] if take else "")
+        for (features, _, _), label, take in zip(read_recordings(files, folder), labels, takes, strict=True)
+    ]
     early = [int(take["take"]) < TEST_TAKES for take in takes if take]
     if any(parts):
         tested, split = [part == "test" for part in parts], "split by the folders train and test"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from circuitsyn.devices.cards import find_card
 from circuitsyn.devices.thermal_reram import ThermalReRAM
@@ -28,12 +28,24 @@ class Point(NamedTuple):
     card: str = ""
 
 
-def _crosstalk_of(path: str) -> tuple[float, float]:
+def _crosstalk_of(path: str, coefficient: str) -> list[tuple[tuple[float, float], str]]:
+    """Side and diagonal shares, each pair with its label."""
     with located("cards"):
-        device = find_card(path).to_device()
-        if not isinstance(device, ThermalReRAM):
+        card = find_card(path)
+        if not isinstance(device := card.to_device(), ThermalReRAM):
             raise InputError(f"{path} is of {device.name} cells. Give a card of `circuitsyn thermal`.")
-    return device.crosstalk()
+        found = [(device.crosstalk(), Path(path).stem)] * (coefficient != "heater")
+        figures = card.source.get("figures")
+        shares: list[Any] = (
+            [figures.get(f"coupling_{way}") for way in ("side", "diagonal")]
+            if isinstance(figures, dict)
+            else [None]
+        )
+        if coefficient != "reram" and all(isinstance(share, float) for share in shares):
+            found.append(((shares[0], shares[1]), f"{Path(path).stem}, over the heater's rise"))
+        if not found:
+            raise InputError(f"{path} has no coupling to the heater. Give a card of `circuitsyn thermal`.")
+    return found
 
 
 def sweep_points(settings: Settings) -> list[Point]:
@@ -46,7 +58,7 @@ def sweep_points(settings: Settings) -> list[Point]:
             continue
         # A diagonal neighbour is two side steps away.
         shares = [((side, side**2), "") for side in VALUES[sweep]]
-        shares += [(_crosstalk_of(path), Path(path).stem) for path in settings.cards]
+        shares += [found for path in settings.cards for found in _crosstalk_of(path, settings.coefficient)]
         points += [
             Point(sweep, pair[0], settings.replace(crosstalk=pair), card) for pair, card in sorted(shares)
         ]

@@ -15,20 +15,23 @@ from circuitsyn.files import claim
 from circuitsyn.learning.experiment import Context
 from circuitsyn.learning.speech.checkpoints import read_checkpoint, write_checkpoint
 from circuitsyn.learning.speech.corpus import Corpus, with_noise
+from circuitsyn.learning.speech.first_release import ADDED, FIRST_RELEASE
 from circuitsyn.learning.speech.hidden import Frozen, Ideal, Thermal
-from circuitsyn.learning.speech.learner import Learner, Score, first_weights
+from circuitsyn.learning.speech.learner import Learner, first_weights
+from circuitsyn.learning.speech.scoring import Score
 from circuitsyn.learning.speech.settings import CellSettings, NetworkSettings, Settings
 from circuitsyn.ledger import own_files
 
 DEFAULT_DEVICE = "thermal-reram:pande-eprop"
 Kind = Literal["thermal", "ideal", "frozen"]
+READOUT_SHARE, LONGEST_READOUT = 0.25, 20.0  # of a label's usual length, and frames
+FRAMES_TO_LEARN, LEAST_EPOCHS, MOST_EPOCHS = 1_200_000, 4, 12
 WEIGHTS, ORDER, NOISE, CELLS = range(4)  # random streams
-FIRST_RELEASE = "0.1.0"  # opens every digest, and wrote the checkpoints that name no release
 
 
 @dataclass(eq=False)
 class Training:
-    """`curve` has the test score after each epoch. Of `done` dataframes, `resumed` were stored,
+    """`curve` has the test score after each epoch. Of `done` utterances, `resumed` were stored,
     and `releases` are those of circuitsyn that worked on them.
     """
 
@@ -38,6 +41,16 @@ class Training:
     resumed: int = 0
     checkpoint: Path | None = None
     releases: set[str] = field(default_factory=set)
+
+
+def suited_to(corpus: Corpus, settings: Settings) -> Settings:
+    """With the settings filled in that follow from the training part."""
+    if settings.readout_time is None:
+        settings = settings.replace(readout_time=min(READOUT_SHARE * corpus.usual_stretch(), LONGEST_READOUT))
+    if settings.epochs is None:
+        passes = round(FRAMES_TO_LEARN / sum(len(utterance.labels) for utterance in corpus.train))
+        settings = settings.replace(epochs=min(max(passes, LEAST_EPOCHS), MOST_EPOCHS))
+    return settings
 
 
 def new_learner(
@@ -58,8 +71,16 @@ def _identity(kind: Kind, corpus: Corpus, device: ThermalReRAM, settings: Settin
     """A digest of all that the user chose. It must not change from release to release."""
     names = (CellSettings if kind == "thermal" else NetworkSettings).model_fields
     cells = dict(device) if kind == "thermal" else {}
-    facts = [FIRST_RELEASE, seed, corpus.fingerprint, settings.model_dump(include=set(names)), cells]
+    chosen = {k: v for k, v in settings.model_dump(include=set(names)).items() if (k, v) not in ADDED.items()}
+    facts = [FIRST_RELEASE, seed, corpus.fingerprint, chosen, cells]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def checkpoint_path(
+    kind: Kind, corpus: Corpus, device: ThermalReRAM, settings: Settings, context: Context
+) -> Path | None:
+    name = f"{kind}-{_identity(kind, corpus, device, settings, context.seed)}.npz"
+    return context.out and context.out / "checkpoints" / name
 
 
 def _resume(training: Training, path: Path, identity: str, each: int, epochs: int) -> None:
@@ -87,17 +108,19 @@ def train(
     progress: Callable[[int], None],
 ) -> Training:
     """`corpus` is coded. The error's scale falls in a straight line to 0 over the run."""
+    settings = suited_to(corpus, settings)
+    epochs = settings.epochs or 0
     training = Training(new_learner(kind, corpus, device, settings, context))
     learner, each = training.learner, len(corpus.train)
-    if context.out is not None:
-        identity = _identity(kind, corpus, device, settings, context.seed)
-        training.checkpoint = context.out / "checkpoints" / f"{kind}-{identity}.npz"
+    identity = _identity(kind, corpus, device, settings, context.seed)
+    training.checkpoint = checkpoint_path(kind, corpus, device, settings, context)
+    if training.checkpoint:
         with own_files():
             claim(training.checkpoint)
         if settings.resume and training.checkpoint.exists():
-            _resume(training, training.checkpoint, identity, each, settings.epochs)
-    total = each * settings.epochs
-    for epoch in range(training.done // each, settings.epochs):
+            _resume(training, training.checkpoint, identity, each, epochs)
+    total = each * epochs
+    for epoch in range(training.done // each, epochs):
         for index in context.rng(ORDER, epoch).permutation(each)[training.done % each :]:
             utterance = corpus.train[index]
             inputs = with_noise(utterance.features, settings.input_noise, context.rng(NOISE, training.done))

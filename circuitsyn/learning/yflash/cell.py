@@ -19,6 +19,11 @@ FIRST_BATCH = 50
 DRAIN_SPAN = (1e-3, 10.0)
 
 
+def levels(ratio: float, margin: float) -> int:
+    """Eq. 11, solved for N."""
+    return int(np.log(ratio) / (2 * np.arctanh(margin)))
+
+
 def charge_for(device: YFlash, current: ArrayLike) -> Array:
     """The gate charge at which the cell reads `current`."""
     with located("--device"):

@@ -18,6 +18,7 @@ from circuitsyn.learning.yflash.cell import (
     Train,
     cells_reading,
     crossing,
+    levels,
     pulse_train,
     threshold,
 )
@@ -39,11 +40,6 @@ STAGES = 5
 class Settings(Record):
     noise_margin: Number = setting(0.01, "relative noise margin of eq. 11", ge=1e-4, lt=1)
     linearity: Number = setting(0.1, "imbalance of ±v currents that bounds the input range", ge=0.01, le=0.4)
-
-
-def levels(ratio: float, margin: float) -> int:
-    """Eq. 11, solved for N."""
-    return int(np.log(ratio) / (2 * np.arctanh(margin)))
 
 
 def _levels_reached(train: Train, margin: float) -> int:
