@@ -292,7 +292,7 @@ def test_a_trim_makes_cells_alike_at_its_own_temperature_only():
         array.pulse(0.01)
         return np.log(array.weights).std()
 
-    assert scatter(0.5, True) < 0.02 < 0.1 < scatter(0.05, True) < scatter(0.5, False)
+    assert scatter(0.5, True) < 0.02 < 0.1 < scatter(0.05, True) < scatter(0.05, False)
 
 
 def test_the_peak_temperature_is_kept_and_warned_of():
