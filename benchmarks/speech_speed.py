@@ -19,7 +19,10 @@ from circuitsyn.learning.speech.settings import Settings
 FEATURES, NEURONS, CLASSES, STEPS = 39, 200, 61, 700
 PACE = 1e-5  # so small that both networks keep firing alike, as they did at the start
 REPEATS = int(sys.argv[1]) if len(sys.argv) > 1 else 20
-device, settings = ThermalReRAM.preset("pande-eprop"), Settings(neurons=NEURONS)
+device, settings = (
+    ThermalReRAM.preset("pande-eprop"),
+    Settings(neurons=NEURONS, dataframe=None, reset_every=None, layout="interleaved"),
+)
 
 
 def dataframe(steps):
@@ -78,8 +81,8 @@ def step_time(one):
 times = [[step_time(thermal), step_time(ideal)] for _ in range(REPEATS)]
 thermal_time, ideal_time = np.median(times, axis=0)
 print(f"whole training step: thermal {thermal_time * 1e3:.2f} ms, ideal {ideal_time * 1e3:.2f} ms")
-print(f"thermal over ideal: {thermal_time / ideal_time:.2f} (target: at most 2)")
-print("stepping in NumPy over the whole thermal step (target: at least 20)")
+print(f"thermal over ideal: {thermal_time / ideal_time:.2f}")
+print("stepping in NumPy over the whole thermal step")
 for dtype in (np.float64, np.float32):
     for each, when in ((True, "at every step"), (False, "once")):
         arguments = f, signal, array.drive, dtype, each
