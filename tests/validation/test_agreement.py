@@ -79,7 +79,7 @@ def test_a_cell_cools_as_an_exponential(engine):
 
 @pytest.mark.parametrize("seed", [11, 12, 13])
 def test_random_designs(cli, seed):
-    done = cli("validate", "--random", 15, "--seed", seed, "--json")
+    done = cli("validate", "--random", 16, "--seed", seed, "--json")
     assert (done.status, done.json["misses"]) == (0, {}) and len(
         {case["device"] for case in done.json["cases"]}
     ) == 9
