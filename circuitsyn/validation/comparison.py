@@ -145,10 +145,11 @@ def compare(
         floor = max(_faintest_current(array), amperes)
         error = max(relative_error(a, b, floor) for a, b in zip(fast.currents, spice.currents, strict=True))
         cases.append(Case(f"{name}: reads in the schedule", device.name, error, CHANGE_TOLERANCE))
-    used = spice.energy > 1e-9 * spice.energy.max()
+    phases = [action.phase for action in expand(schedule, array.wiring, array.periphery)]
+    floors = amperes * np.array([phase.width * _summed_volts(phase) for phase in phases])
+    # A step that drives no line has no energy, only rounding.
+    used = (spice.energy > 1e-9 * spice.energy.max()) & (floors > 0)
     if used.any():
-        phases = [action.phase for action in expand(schedule, array.wiring, array.periphery)]
-        floors = amperes * np.array([phase.width * _summed_volts(phase) for phase in phases])
         error = float(
             (np.abs(fast.energy - spice.energy)[used] / np.maximum(spice.energy, floors)[used]).max()
         )
