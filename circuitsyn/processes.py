@@ -25,8 +25,10 @@ POLL = 0.1  # seconds
 
 # Out of the reach of Ctrl-C, which is for this process to answer.
 _APART: dict[str, Any] = {"start_new_session": True}
+# A program waits for a line until the janitor knows of it. If this process dies first, it never starts.
+_GATE = ["/bin/sh", "-c", 'read go && exec "$@"', "sh"]
 if sys.platform == "win32":
-    _APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    _APART, _GATE = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}, []
 
 
 class _Janitor:
@@ -91,10 +93,13 @@ def run_program(command: Sequence[str], folder: Path, log: IO[bytes], seconds: f
     """The exit status, or TimeoutExpired. However this call ends, the program has ended too."""
     deadline = time.monotonic() + seconds
     process = subprocess.Popen(
-        command, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **_APART
+        [*_GATE, *command], bufsize=0, cwd=folder, stdin=subprocess.PIPE, stdout=log, stderr=log, **_APART
     )
     try:
-        _janitor.tell("add", process.pid)
+        assert process.stdin
+        with process.stdin as gate, suppress(BrokenPipeError):
+            _janitor.tell("add", process.pid)
+            gate.write(b"\n" if _GATE else b"")
         while (left := deadline - time.monotonic()) > 0:
             if is_abandoned():
                 raise CancelledError

@@ -72,6 +72,17 @@ def test_ngspice_and_its_folder_end_with_the_parent(start, tmp_path, program, nu
     assert until(lambda: all(map(has_ended, children)) and not list(tmp_path.iterdir()))
 
 
+def test_a_parent_killed_before_the_janitor_knows_leaves_no_program(start, tmp_path):
+    parent = start(f"""import os, pathlib, sys, circuitsyn.processes as processes
+def die(change, number):
+    print(number, flush=True)
+    os.kill(os.getpid(), signal.SIGKILL)
+processes._janitor.tell = die
+processes.run_program(["touch", "started"], pathlib.Path({str(tmp_path)!r}), sys.stderr, 60)""")
+    # The program holds the pipe of the errors, so this also waits for its end.
+    assert int(parent.communicate(timeout=60)[0]) and not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize(
     "work",
     [
