@@ -3,18 +3,23 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # One thread for each worker, or the linear algebra of the workers fights over the cores.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+# Tests start many processes, which should not each compile every module.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-newer-ngspice torch lint bench generated ngspice
+.PHONY: demo test solvers test-newer-ngspice torch lint bench generated ngspice
 
 demo: .venv/product ngspice
 	$(BIN)/circuitsyn demo
 
-test: .venv/development ngspice
+test: solvers ngspice
 	$(PYTEST)
+
+solvers: .venv/development
+	$(BIN)/python scripts/compile_solvers.py
 
 # With it, `make test` also runs the PyTorch tests.
 torch: .venv/development
-	$(PIP) torch==2.13.0
+	$(PIP) --no-compile torch==2.13.0
 
 # The tests of decks and exported cells, on the ngspice of Debian's backports.
 NEWER := $(CURDIR)/.venv/newer-ngspice
@@ -54,5 +59,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/development: pyproject.toml | $(BIN)/pip
-	$(PIP) -e '.[dev]'
+	$(PIP) --no-compile -e '.[dev]'
 	@touch $@ .venv/product

@@ -48,6 +48,26 @@ def read(device, g, volts, engine="fast"):
     return cs.Crossbar(device, g, wire_resistance=1.0, tolerance=READ_ERROR).read(volts, engine)
 
 
+def selector_read():
+    """A 1S1R read beside a Y-flash read, and against ngspice at a size that it can take."""
+    flash, cell, options = cs.YFlash(), cs.Memristor(), {"wire_resistance": 1.0, "access": cs.Selector()}
+    g_flash, g, volts = cells(flash, 256), RNG.uniform(5e-6, 50e-6, (256, 256)), RNG.uniform(0, 1, 256)
+    runs = [
+        (
+            timed(read, flash, g_flash, inputs(flash, 256)),
+            timed(lambda: cs.Crossbar(cell, g, tolerance=READ_ERROR, **options).read(volts)),
+        )
+        for _ in range(15)
+    ]
+    theirs, ours = (median_time(own) for own in zip(*runs, strict=True))
+    small = cs.Crossbar(cell, g[:32, :32], tolerance=READ_ERROR, **options)
+    error = relative_error(small.read(volts[:32]), small.read(volts[:32], "ngspice"))
+    print(
+        f"256×256 1S1R read: {ours * 1e3:.3g} ms, {ours / theirs:.2f} times a Y-flash read; error {error:.1e}"
+    )
+    return error <= READ_ERROR
+
+
 def report(work, peer, runs, allowed):
     """`runs` holds, for each process, our time, the peer's and the error. Give whether that is `allowed`."""
     ours, theirs, errors = np.transpose(runs)
@@ -175,6 +195,7 @@ BENCHMARKS = {
     "batch": lambda: reads("256×256, 1,000 vectors", "badcrossbar (identity)", batch),
     "read-resistor": lambda: reads("64×64 resistor read", "ngspice", ngspice_read, cs.Resistor()),
     "read-yflash": lambda: reads("64×64 yflash read", "ngspice", ngspice_read, cs.YFlash()),
+    "read-1s1r": selector_read,
     "write-fn": lambda: write_train(cs.FNSynapse()),
     "write-yflash": lambda: write_train(cs.YFlash()),
     "write-thermal": lambda: write_train(cs.ThermalReRAM()),

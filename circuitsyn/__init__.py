@@ -8,9 +8,11 @@ __version__ = "0.1.0"
 # The public names by module. They load on first use, so that `circuitsyn --help` is instant.
 _PUBLIC = {
     "arrays": ("Converter", "Crossbar", "Drive", "Heat", "Pulse", "Read", "Result", "Wait"),
+    "arrays.worst_case": ("Margins", "margins"),
     "arrays.tuning": ("Tuning", "tune"),
     "chips": ("Chip", "deploy"),
     "designs.design": ("Design",),
+    "devices.access": ("AccessTransistor", "Diode", "Selector"),
     "devices.cards": ("Card",),
     "devices.filament": ("Filament",),
     "devices.fn_junction": ("FNJunction",),
@@ -22,7 +24,7 @@ _PUBLIC = {
     "devices.thermal_reram": ("ThermalReRAM",),
     "devices.vteam": ("VTEAM",),
     "devices.yflash": ("YFlash",),
-    "errors": ("CircuitsynError", "InputError", "SimulationError"),
+    "errors": ("CircuitsynError", "InputError", "ModelWarning", "SimulationError"),
     "fitting": ("fit",),
     "learning": ("learn",),
     "sweeps": ("SweepResult", "sweep"),

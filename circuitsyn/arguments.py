@@ -91,6 +91,7 @@ _KINDS: dict[Any, _Kind] = {
 }
 _EXAMPLES = {
     "Device": "a device such as YFlash() or card.to_device()",
+    "Access": "a Selector, a Diode or an AccessTransistor",
     "Converter": "a Converter(bits, low, high)",
 }
 

@@ -19,6 +19,7 @@ FIT_KINDS: dict[str, Any] = {
     "pulses": "any_pulses",
     "iv": "any_iv",
     "iv-loop": "iv_loop",
+    "retention": "retention",
 }
 # Each with its module in `learning`.
 EXPERIMENTS = {

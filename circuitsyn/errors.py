@@ -36,6 +36,10 @@ class SimulationError(CircuitsynError, RuntimeError):
     """A simulation or a fit that gave no result to trust."""
 
 
+class ModelWarning(UserWarning):
+    """Something was asked of a device that its laws leave out."""
+
+
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, with the nearest one suggested."""
     choices = list(choices)

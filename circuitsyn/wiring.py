@@ -6,11 +6,12 @@ has its own family of lines.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from circuitsyn.devices.base import Device
+from circuitsyn.devices.derived import settled
 from circuitsyn.devices.laws import Array
 
 # A line's voltage is FLOATING when its driver is off; it then leaks to ground through this resistance.
@@ -52,6 +53,18 @@ class Wiring:
 
     def line_count(self, terminal: str) -> int:
         return self.shape[0 if self.is_row(terminal) else 1]
+
+    def gates_on(self, rows: np.ndarray | bool = True, columns: np.ndarray | bool = True) -> dict[str, Array]:
+        """The lines that switch cells on, for masks of the selected rows and columns."""
+        return {
+            gate: np.full(self.line_count(gate), volts, float) * (rows if self.is_row(gate) else columns)
+            for gate, volts in self.device.gate_voltages().items()
+        }
+
+    def for_reads(self) -> "Wiring":
+        """With the states that settle early in a read at rest."""
+        device = settled(self.device)
+        return self if device is self.device else replace(self, device=device)
 
     def segment(self, terminal: str) -> float:
         return self.wires.row if self.is_row(terminal) else self.wires.column

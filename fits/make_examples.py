@@ -155,6 +155,21 @@ def memristor_loops(
     return {"cycle": numbers, "voltage (V)": volts, "current (A)": measured}
 
 
+def memristor_retention(rng, drift=-0.02, scatter=0.01, activation=0.6, cells=40, celsius=(25, 85, 125)):
+    """For each decade past a second at 25 °C, a cell changes by `drift` ± `scatter` of its start."""
+    times, parts = np.array([0, *np.geomspace(1, 1e5, 11).round()]), []
+    for n, heat in enumerate(celsius):
+        faster = np.exp(activation / 8.617e-5 * (1 / 298.15 - 1 / (heat + 273.15)))
+        start, pace = rng.uniform(10e-6, 60e-6, (cells, 1)), rng.normal(drift, scatter, (cells, 1))
+        g = start * (1 + pace * np.log10(1 + faster * times)) + rng.normal(0, 5e-8, (cells, len(times)))
+        parts.append(
+            [v.ravel() for v in np.broadcast_arrays(n * cells + np.arange(cells)[:, None], heat, times, g)]
+        )
+    return dict(
+        zip(("cell", "temperature (°C)", "time (s)", "G (S)"), np.concatenate(parts, axis=1), strict=True)
+    )
+
+
 RESET = {"polarity": "reset", "a": 0.3124, "b": 0.8064, "c": 1.138, "d": -0.8806}
 # By file: the kind of fit, the maker, the true values, and the fit's settings.
 EXAMPLES = {
@@ -174,6 +189,12 @@ EXAMPLES = {
         "pulses",
         memristor_pulses,
         {"device_spread": 0.1, "cycle_spread": 0.2, "noise": 2e-7},
+        {},
+    ),
+    "memristor-retention": (
+        "retention",
+        memristor_retention,
+        {"drift": -0.02, "scatter": 0.01, "activation": 0.6},
         {},
     ),
     "memristor-loops": (

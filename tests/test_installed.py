@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -11,11 +12,23 @@ from pytest import approx
 import circuitsyn as cs
 
 
+def lend_compiled_code(checkout, installed):
+    """Numba takes it for a source of the same size and time. Compiling all again takes minutes."""
+    for source in checkout.rglob("*.py"):
+        twin = installed / source.relative_to(checkout)
+        assert twin.read_bytes() == source.read_bytes()
+        shutil.copystat(source, twin)
+        for compiled in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
+            (twin.parent / "__pycache__").mkdir(exist_ok=True)
+            shutil.copy(compiled, twin.parent / "__pycache__")
+
+
 def test_the_demo_runs_from_a_wheel(root, tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=root, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
+    lend_compiled_code(root / "circuitsyn", tmp_path / "site" / "circuitsyn")
     program = "import circuitsyn.cli.main as m, sys; assert sys.argv[1] in m.__file__; m.main(sys.argv[2:])"
     done = subprocess.run(
         [sys.executable, "-c", program, tmp_path, "demo", "--json"],

@@ -18,6 +18,7 @@ SCHEMES = {
     "inhibit": (0.0, 1.0),
     "floating": (FLOATING, FLOATING),
 }
+READ_SCHEMES = {"ground": (0.0, 0.0), **SCHEMES}
 
 
 def biased_lines(
@@ -35,4 +36,17 @@ def biased_lines(
         else:
             selected = rows if wiring.is_row(terminal) else columns
             lines[terminal] = np.where(selected, volts, amplitude * (beside_high if volts else beside_low))
-    return lines
+    return wiring.gates_on(rows, columns) | lines
+
+
+def selecting_lines(
+    wiring: Wiring, voltages: Array, scheme: str, rows: Mask, columns: Mask
+) -> dict[str, Array]:
+    """For a read of some cells, with row voltages (..., rows). The largest selected one is the amplitude."""
+    if not isinstance(scheme, str) or scheme not in READ_SCHEMES:
+        raise unknown("scheme", scheme, READ_SCHEMES)
+    (beside_row, beside_column), chosen = READ_SCHEMES[scheme], np.where(rows, voltages, 0.0)
+    amplitude = np.take_along_axis(chosen, np.abs(chosen).argmax(axis=-1)[..., None], -1)
+    on_columns = np.where(columns, 0.0, amplitude * beside_column)
+    lines = {wiring.device.row_terminals[0]: np.where(rows, voltages, amplitude * beside_row)}
+    return lines | dict.fromkeys(wiring.device.equations().outputs, on_columns)

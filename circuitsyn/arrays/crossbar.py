@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitsyn.arguments import checked
-from circuitsyn.arrays import cells, checks
+from circuitsyn.arrays import ageing, cells, checks, probing
 from circuitsyn.arrays.bias import Mask
 from circuitsyn.arrays.converters import Converter, Periphery
 from circuitsyn.arrays.result import Result
@@ -19,7 +19,9 @@ from circuitsyn.arrays.running import Draws, engine_for, gains_for_deck, play
 from circuitsyn.arrays.steps import MAX_VOLTS, Indices, Step, expand, read_lines, voltages_of
 from circuitsyn.arrays.trains import Train, play_train
 from circuitsyn.arrays.verify_reads import VerifyRead
+from circuitsyn.devices.access import Access
 from circuitsyn.devices.base import Device
+from circuitsyn.devices.derived import access_of, cell_of, in_series
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.population import Population
 from circuitsyn.errors import InputError
@@ -51,8 +53,13 @@ class Crossbar:
     cycle_spread: relative spread of each cell's writing speed from pulse to pulse.
     stuck_low, stuck_high: shares of the cells that sit at an end of their range and ignore pulses.
     dac, adc, read_noise: converters on the rows and the outputs; amperes rms on each column.
+    access: a `Selector`, `Diode` or `AccessTransistor` in series with each cell. The conductance is the
+        cell's alone.
+    temperature: in kelvin. The cells are set to `conductance` at the device's own, and keep that state.
     seed: of everything random. tolerance: relative error allowed in a read on the fast engine.
     """
+
+    _ageing: ageing.Ageing | None = None
 
     @checked
     def __init__(
@@ -78,7 +85,10 @@ class Crossbar:
         read_noise: float = 0.0,
         seed: int = 0,
         tolerance: float = READ_TOLERANCE,
+        access: Access | None = None,
+        temperature: float | None = None,
     ) -> None:
+        device, kelvin = in_series(device, access), ageing.kelvin_of("temperature", temperature)
         if dac and max(-dac.low, dac.high) > MAX_VOLTS:
             raise InputError(f"the range of dac goes over {MAX_VOLTS:g} V. Narrow it.")
         segment = _ohms("wire_resistance", wire_resistance)
@@ -109,6 +119,8 @@ class Crossbar:
         start = cells.starting_state(
             device, wanted, cells.given_state(device, shape, state or {}), varied, stuck
         )
+        if kelvin:
+            ageing.warn(ageing.temperature_notes(device := device.at_temperature(kelvin)))
         self._wiring = Wiring(device, start, wires, varied, None if stuck is None else 1 - np.abs(stuck))
 
     @classmethod
@@ -158,7 +170,16 @@ class Crossbar:
 
     @property
     def device(self) -> Device:
-        return self._wiring.device
+        return cell_of(self._wiring.device).at_temperature(None)
+
+    @property
+    def access(self) -> Access | None:
+        return access_of(self._wiring.device)
+
+    @property
+    def temperature(self) -> float:
+        """In kelvin: the one that was set, or else the device's own."""
+        return self._wiring.device.given_temperature() or self._wiring.device.own_temperature()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -180,7 +201,8 @@ class Crossbar:
 
     @property
     def conductance(self) -> Array:
-        return np.array(self.device.conductance(self._wiring.state, self._wiring.parameters))
+        """Of each cell at the array's temperature, without its access device."""
+        return np.array(self._wiring.device.conductance(self._wiring.state, self._wiring.parameters))
 
     @property
     def stuck(self) -> Mask:
@@ -212,6 +234,26 @@ class Crossbar:
         own = {name: np.array(checks.shaped(name, state[name], self.shape)) for name in names}
         return self._copy(replace(self._wiring, state=own))
 
+    def at_temperature(self, temperature: float) -> Self:
+        """The same cells in the same state, at this many kelvin."""
+        device = self._wiring.device.at_temperature(ageing.kelvin_of("temperature", temperature))
+        ageing.warn(ageing.temperature_notes(device))
+        other = self._copy(replace(self._wiring, device=device))
+        vars(other).update(_ageing=self._ageing)
+        return other
+
+    def aged(self, seconds: float, temperature: float | None = None) -> Self:
+        """The array after so many seconds without power, stored at `temperature` or else at its own.
+
+        It is still read at its own temperature. A fitted drift is drawn from the array's seed.
+        """
+        storage = ageing.Ageing.of(self._wiring, seconds, temperature, self._ageing)
+        state, notes = storage.state(self._draws)
+        ageing.warn(notes)
+        other = self._copy(replace(self._wiring, state=state))
+        vars(other).update(_ageing=storage)
+        return other
+
     @checked
     def read(
         self,
@@ -221,17 +263,24 @@ class Crossbar:
         small_signal: bool = False,
         floating_rows: Indices = None,
         floating_columns: Indices = None,
+        rows: Indices = None,
+        columns: Indices = None,
+        scheme: str | None = None,
     ) -> Array:
         """Steady output currents (..., outputs), positive out of the array, for row voltages (..., rows).
 
         With `small_signal` the voltages ride on the read voltage, and a read of that alone is subtracted.
+        `rows` and `columns` select cells, and one voltage may then serve for all. `scheme` biases the other
+        lines: "ground" (the default), "half", "third", "inhibit" or "floating".
         """
         solver = self._fast if engine == "fast" else engine_for(engine, self._wiring, self._tolerance)
+        if (rows is not None or columns is not None) and not voltages_of("voltages", voltages).ndim:
+            voltages = np.full(self.shape[0], voltages)
         applied = self._applied(voltages)
         batch = applied.reshape(-1, self.shape[0])
         if small_signal:
             batch = self.device.read_voltage + np.vstack([np.zeros(self.shape[0]), batch])
-        lines = read_lines(self._wiring, batch, floating_rows, floating_columns)
+        lines = read_lines(self._wiring, batch, floating_rows, floating_columns, rows, columns, scheme)
         currents = solver.read(lines) if len(batch) else np.empty((0, self.shape[1]))
         if small_signal:
             currents = currents[1:] - currents[0]
@@ -245,52 +294,30 @@ class Crossbar:
         their rows at the read voltage, and give half the difference of a read with each sign. The DAC, the
         read noise and the ADC act as in `read`. It runs on the fast engine.
         """
-        device, (rows, cols) = self.device, self.shape
-        to_columns = self._periphery.paired(np.eye(cols)).T
+        to_columns, rows = self._periphery.paired(np.eye(self.shape[1])).T, self.shape[0]
         applied = self._applied(voltages, len(to_columns), "output")
-        bias = 0.0 if device.equations().reads_linearly else device.read_voltage
-
-        def out_of_rows(columns: Array) -> Array:
-            lines = {terminal: sign * columns for terminal, sign in device.equations().outputs.items()}
-            at = self._fast.voltages({device.row_terminals[0]: np.full(rows, bias)} | lines)
-            return -self._fast.cell_currents(at)[device.row_terminals[0]].sum(axis=1)
-
-        batch = applied.reshape(-1, len(to_columns)) @ to_columns
-        currents = [(out_of_rows(v) - out_of_rows(-v)) / 2 if bias else out_of_rows(v) for v in batch]
-        unpaired = replace(self._periphery, differential=False)
-        return unpaired.sensed(
-            np.reshape(currents, (*applied.shape[:-1], rows)), self._noise, 0.5 if bias else 1
+        currents = probing.row_currents(
+            self._wiring, self._fast, applied.reshape(-1, len(to_columns)) @ to_columns
         )
+        samples = 1 if self._wiring.device.equations().reads_linearly else 0.5
+        unpaired = replace(self._periphery, differential=False)
+        return unpaired.sensed(currents.reshape(*applied.shape[:-1], rows), self._noise, samples)
 
     @checked
     def verified(self, read: VerifyRead) -> Array:
         """Each cell's conductance as a verify read finds it."""
-        conductance, device = self.conductance, self.device
         if read.through_wires:
-            bias, half = device.read_voltage, read.swing / 2
-            levels = (read.swing, 0.0) if device.equations().reads_linearly else (bias + half, bias - half)
-            high, low = (
-                self._fast.read(read_lines(self._wiring, v * np.eye(self.shape[0]), None, None))
-                for v in levels
+            return read.reading(
+                probing.conductance_through_wires(self._wiring, self._fast, read.swing), self._noise
             )
-            conductance = (high - low) / read.swing
-        return read.reading(conductance, self._noise)
+        return read.reading(self.conductance, self._noise)
 
     def read_maps(self, voltages: ArrayLike) -> dict[str, Array]:
         """For one read, each cell's `drop` (volts lost in the wires), its `current`, and the `error` of that
         current against ideal wires, as a share of the largest.
         """
-        device, wiring = self.device, self._wiring
-        applied, outputs = (
-            checks.shaped("voltages", self._applied(voltages), self.shape[:1]),
-            device.equations().outputs,
-        )
-        at = self._fast.voltages(read_lines(wiring, applied, None, None))
-        through = device.currents(at, wiring.state, wiring.parameters)
-        current = -sum((sign * through[terminal] for terminal, sign in outputs.items()), np.zeros(self.shape))
-        ideal = device.read_current(applied[:, None], wiring.state, wiring.parameters)
-        drop = applied[:, None] - at[device.row_terminals[0]] + at[next(iter(outputs))]
-        return {"drop": drop, "current": current, "error": (current - ideal) / (np.abs(ideal).max() or 1.0)}
+        applied = checks.shaped("voltages", self._applied(voltages), self.shape[:1])
+        return probing.maps_of(self._wiring.for_reads(), self._fast, applied)
 
     @checked
     def check(self, schedule: Iterable[Step]) -> int:
@@ -308,6 +335,7 @@ class Crossbar:
     ) -> Result:
         """Play a schedule. `progress` is called with the steps done and their total."""
         actions = expand(schedule, self._wiring, self._periphery)
+        ageing.warn(ageing.wait_notes(self._wiring, [action.phase for action in actions]))
         record = play(self._wiring, actions, engine, self._draws, history, progress)
         after = self._copy(
             replace(self._wiring, state={name: values[-1].copy() for name, values in record.states.items()}),
@@ -361,7 +389,7 @@ class Crossbar:
         voltages = self._applied(work).reshape(-1, self.shape[0])
         if not len(voltages):
             raise InputError("voltages is empty. Give at least one input vector.")
-        return decks.read_deck(wiring, read_lines(wiring, voltages, None, None), title)
+        return decks.read_deck(wiring, read_lines(wiring, voltages), title)
 
     def _copy(
         self, wiring: Wiring | None = None, periphery: Periphery | None = None, draws: Draws | None = None
@@ -373,7 +401,7 @@ class Crossbar:
             _periphery=periphery or self._periphery,
             _draws=draws or self._draws,
         )
-        for cached in ("_fast", "_noise"):
+        for cached in ("_fast", "_noise", *["_ageing"] * (wiring is not None)):
             vars(other).pop(cached, None)
         return other
 
@@ -387,7 +415,7 @@ class Crossbar:
 
     @cached_property
     def _fast(self) -> Any:
-        return engine_for("fast", self._wiring, self._tolerance)
+        return engine_for("fast", self._wiring.for_reads(), self._tolerance)
 
     @cached_property
     def _noise(self) -> np.random.Generator:
@@ -399,4 +427,6 @@ class Crossbar:
         return kept | ({"_noise": copy.deepcopy(self._noise)} if "_noise" in kept else {})
 
     def __repr__(self) -> str:
-        return f"<Crossbar of {self.shape[0]}×{self.shape[1]} {self.device.name} cells>"
+        access, kelvin = self.access, self._wiring.device.given_temperature()
+        more = (f", each with a {access.kind}" if access else "") + (f", at {kelvin:g} K" if kelvin else "")
+        return f"<Crossbar of {self.shape[0]}×{self.shape[1]} {self.device.name} cells{more}>"

@@ -13,7 +13,7 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.wiring import Phase, Wiring
 
-STREAMS = ("cells", "cycles", "reads", "schedule")
+STREAMS = ("cells", "cycles", "reads", "schedule", "ageing")
 MAX_HISTORY = 200_000_000  # stored values
 MAX_DECK_GAINS = 5_000_000
 CELL_STEPS_AT_ONCE = 200_000

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from circuitsyn.arguments import check_extent
 from circuitsyn.arrays import checks
-from circuitsyn.arrays.bias import Mask, biased_lines
+from circuitsyn.arrays.bias import Mask, biased_lines, selecting_lines
 from circuitsyn.arrays.converters import Periphery
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
@@ -42,19 +42,38 @@ def voltages_of(name: str, value: Any) -> Array:
     return voltages
 
 
-def read_lines(wiring: Wiring, voltages: Array, floating_rows: Indices, floating_columns: Indices) -> Lines:
-    """The lines of a read, for row voltages (..., rows)."""
-    (rows, cols), device = wiring.shape, wiring.device
-    lines = {device.row_terminals[0]: voltages}
+def read_lines(
+    wiring: Wiring,
+    voltages: Array,
+    floating_rows: Indices = None,
+    floating_columns: Indices = None,
+    rows: Indices = None,
+    columns: Indices = None,
+    scheme: str | None = None,
+) -> Lines:
+    """The lines of a read, for row voltages (..., rows). The input's come first."""
+    (height, width), device, batch = wiring.shape, wiring.device, voltages.shape[:-1]
+    first, gates = device.row_terminals[0], wiring.gates_on()
+    lines = {first: voltages}
+    if rows is not None or columns is not None:
+        masks = checks.selection("rows", rows, height), checks.selection("columns", columns, width)
+        if not (masks[0].any() and masks[1].any()):
+            raise InputError("the read selects no cell. Name rows and columns, or leave them out for all.")
+        lines = selecting_lines(wiring, voltages, "ground" if scheme is None else scheme, *masks)
+        gates = wiring.gates_on(*masks)
+    elif scheme is not None:
+        raise InputError("a scheme biases the lines that are not selected. Name the rows or columns to read.")
     if floating_rows is not None:
-        off = checks.selection("floating_rows", floating_rows, rows)
-        lines[device.row_terminals[0]] = np.where(off, FLOATING, voltages)
-    if floating_columns is not None:
-        column = np.where(checks.selection("floating_columns", floating_columns, cols), FLOATING, 0.0)
-        lines |= dict.fromkeys(
-            device.equations().outputs, np.broadcast_to(column, (*voltages.shape[:-1], cols))
+        lines[first] = np.where(
+            checks.selection("floating_rows", floating_rows, height), FLOATING, lines[first]
         )
-    return lines
+    if floating_columns is not None:
+        off, grounded = (
+            checks.selection("floating_columns", floating_columns, width),
+            np.zeros((*batch, width)),
+        )
+        lines |= {t: np.where(off, FLOATING, lines.get(t, grounded)) for t in device.equations().outputs}
+    return lines | {gate: np.broadcast_to(volts, (*batch, len(volts))) for gate, volts in gates.items()}
 
 
 def _everywhere(wiring: Wiring) -> tuple[Mask, Mask]:
@@ -92,6 +111,7 @@ class Read(Step):
     """Put `voltages` on the rows, by default the device's read voltage, and sense the columns.
 
     With `small_signal` they ride on the read voltage, and a read of that alone is subtracted.
+    `rows` and `columns` select cells, and `scheme` biases the other lines, as in `Crossbar.read`.
     """
 
     voltages: ArrayLike | None = None
@@ -99,6 +119,15 @@ class Read(Step):
     small_signal: bool = False
     floating_rows: Indices = None
     floating_columns: Indices = None
+    rows: Indices = None
+    columns: Indices = None
+    scheme: str | None = None
+
+    def selection(self) -> dict[str, Any]:
+        """Which lines are read, and what the others do."""
+        return {
+            k: getattr(self, k) for k in ("floating_rows", "floating_columns", "rows", "columns", "scheme")
+        }
 
     def actions(self, network: Wiring, periphery: Periphery) -> list[Action]:
         device, shape = network.device, network.shape[:1]
@@ -109,7 +138,7 @@ class Read(Step):
         voltages = periphery.applied(checks.shaped("voltages", given, shape))
 
         def read(label: str, row_voltages: Array) -> Phase:
-            lines = read_lines(network, row_voltages, self.floating_rows, self.floating_columns)
+            lines = read_lines(network, row_voltages, **self.selection())
             return self._phase(label, lines, device.read_width, is_read=True)
 
         if not two_step:

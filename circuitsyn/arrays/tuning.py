@@ -47,10 +47,10 @@ class Tuning:
 
         Columns that share a pulse are separated by spaces.
         """
-        lines = []
+        lines, device = [], self.start.wiring.device
         for step in self.schedule:
             if isinstance(step, Pulse):
-                operation = self.start.device.operation(step.operation)
+                operation = device.operation(step.operation)
                 scheme = step.scheme or operation.scheme
                 lines.append(
                     [
@@ -161,7 +161,9 @@ def tune(
     if at_once not in AT_ONCE:
         raise unknown("at_once", at_once, AT_ONCE)
     reach, by_row = AIM * checks.number("tolerance", tolerance, 1e-6, 1), at_once == "row"
-    session = _Session(array, VerifyRead.of(array.device, array.periphery, verify), scheme, by_row, tolerance)
+    session = _Session(
+        array, VerifyRead.of(array.wiring.device, array.periphery, verify), scheme, by_row, tolerance
+    )
     target, (low, high) = checks.shaped("target", target, array.shape), array.device.conductance_range()
     checks.within("target", target, low, high, "S")
     aim, columns = target.ravel(), np.arange(target.size) % array.shape[1]

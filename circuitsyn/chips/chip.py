@@ -10,8 +10,8 @@ import numpy as np
 import onnx
 
 from circuitsyn.arguments import checked
-from circuitsyn.arrays import Crossbar, checks
-from circuitsyn.chips import storage
+from circuitsyn.arrays import Crossbar, ageing, checks
+from circuitsyn.chips import exposure, storage
 from circuitsyn.chips.extras import require
 from circuitsyn.chips.graphs.editing import model_for
 from circuitsyn.chips.graphs.network import Network, Work
@@ -50,6 +50,7 @@ class Chip:
         self.technology, self._module = layers[0].technology, module
         self.batching: Batching | None = None
         self.digital: tuple[Work, ...] = ()
+        self.history: tuple[str, ...] = ()
 
     @property
     def device(self) -> Device:
@@ -70,9 +71,9 @@ class Chip:
     @cached_property
     def weight_error(self) -> float:
         """The rms miss of programming, over the largest weight; through the wires, if it made up for them."""
-        through, squares, count = self.technology.makes_up_for_wires, 0.0, 0
+        squares, count = 0.0, 0
         for layer in self.layers:
-            misses = ((layer.linear if through else layer.held) - layer.targets) * layer.load.headroom
+            misses = (layer.programmed - layer.targets) * layer.load.headroom
             misses = misses[~layer.stuck_weights]
             squares, count = squares + float(np.square(misses).sum(dtype=float)), count + misses.size
         return (squares / max(count, 1)) ** 0.5
@@ -87,7 +88,12 @@ class Chip:
                 "tolerance, the wires or coarse verify reads explain that, the device's pulses are too weak "
                 "or too abrupt: check their amplitudes and widths."
             )
-        return [*filter(None, notes), *self.technology.notes()]
+        return [
+            *filter(None, notes),
+            *self.technology.notes(),
+            *self.history,
+            *ageing.temperature_notes(self.layers[0].cells.device),
+        ]
 
     @checked
     def __call__(self, x: Any, progress: Progress | None = None) -> Any:
@@ -124,17 +130,54 @@ class Chip:
         for runner in ("on_tiles", "on_floats"):
             vars(self).pop(runner, None)
 
+    def at_temperature(self, temperature: float) -> Self:
+        """The same chip, read at this many kelvin. Its ranges and gains stay."""
+        kelvin = ageing.kelvin_of("temperature", temperature)
+        ageing.warn(ageing.temperature_notes(self.device.at_temperature(kelvin)))
+        return self.with_layers([exposure.at_temperature(layer, kelvin) for layer in self.layers])
+
+    def aged(self, seconds: float, temperature: float | None = None) -> Self:
+        """The chip after so many seconds without power, stored at `temperature` or else at its own.
+
+        Its ranges and gains stay, and it is still read at its own temperature.
+        """
+        layers, notes = zip(
+            *(exposure.aged(layer, seconds, temperature) for layer in self.layers), strict=True
+        )
+        ageing.warn(doubts := max(notes, key=lambda own: len("".join(own))))
+        return self.with_layers(
+            layers, f"The chip was stored for {seconds:.3g} s at {layers[0].ageing.kelvin:g} K.", *doubts
+        )
+
+    def recalibrated(self) -> Self:
+        """With one gain for each layer, which makes up for what time and temperature did to it on average."""
+        return self.with_layers(
+            [exposure.recalibrated(layer) for layer in self.layers], "Each layer's gain was recalibrated."
+        )
+
+    def with_layers(self, layers: Sequence[Layer], *history: str) -> Self:
+        other = type(self)(self.network, self.sites, layers, self.seed, self._module)
+        other.batching, other.digital, other.history = self.batching, self.digital, (*self.history, *history)
+        return other
+
     @checked
     def evaluate(
-        self, data: Any, *, spice: bool = True, explain: bool = True, progress: Progress | None = None
+        self,
+        data: Any,
+        *,
+        spice: bool = True,
+        explain: bool = True,
+        lifetime: bool | None = None,
+        progress: Progress | None = None,
     ) -> "Evaluation":
         """Score the chip on `data`: the path of an .npz file with x and y, or a mapping with those keys.
 
         spice: check one tile in ngspice. explain: find what each cause and each layer costs.
+        lifetime: score it against time and temperature too. By default, if it explains and the chip is small.
         """
         from circuitsyn.chips.scoring.evaluation import evaluate
 
-        return evaluate(self, data, spice, explain, progress)
+        return evaluate(self, data, spice, explain, lifetime, progress)
 
     def samples(self, feeds: Feeds, batching: Batching, in_floats: bool = False) -> list[Sample]:
         """What each layer reads, behind the cells and wires of those before it but not their converters."""
@@ -184,7 +227,9 @@ class Chip:
         """Write the network, every cell and the ranges to one .npz file."""
         return storage.write(
             path,
-            storage.Stored(self.network, self.sites, self.layers, self.seed, self.batching, self.digital),
+            storage.Stored(
+                self.network, self.sites, self.layers, self.seed, self.batching, self.digital, self.history
+            ),
         )
 
     @classmethod
@@ -193,7 +238,7 @@ class Chip:
         """`device` is needed only for a class of your own that is not installed under its name."""
         stored = storage.read(path, device)
         chip = cls(stored.network, stored.sites, stored.layers, stored.seed)
-        chip.batching, chip.digital = stored.batching, stored.digital
+        chip.batching, chip.digital, chip.history = stored.batching, stored.digital, stored.history
         return chip
 
     @cached_property

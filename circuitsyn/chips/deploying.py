@@ -96,6 +96,8 @@ def chip_of(
         ready or {}
     )
     chip = Chip(network, sites, [layers[site.name] for site in sites], seed, module)
+    if technology.settings.temperature:
+        chip = chip.at_temperature(technology.settings.temperature)
     if calibration is not None:
         chip.calibrate(calibration)
     return chip

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from circuitsyn.arrays import Converter, Crossbar
+from circuitsyn.arrays.ageing import Ageing
 from circuitsyn.arrays.converters import Periphery
 from circuitsyn.arrays.running import Draws
 from circuitsyn.chips.placement import Piece, Sheet, largest_weights, significance, sliced
@@ -27,6 +28,7 @@ class Layer:
 
     `cells` are laid out as a `Sheet`. `linear`, `square`, `held` and `joules` are their `Reads`, by slice and
     group. `scale` is as in `Transfer`, and `examples` (groups, count, inputs) are real inputs.
+    `fresh` is what programming left, once time or temperature has moved the cells. `gain` makes up for that.
     """
 
     name: str
@@ -44,6 +46,9 @@ class Layer:
     write_energy: float = 0.0
     ranges: Ranges | None = None
     examples: Floats | None = None
+    fresh: Floats | None = None
+    gain: float = 1.0
+    ageing: Ageing | None = None
 
     @cached_property
     def sheet(self) -> Sheet:
@@ -57,7 +62,22 @@ class Layer:
 
     @property
     def transfer(self) -> Transfer:
-        return transfer_of(self.technology, self.linear, self.square, self.scale, self.ranges or Ranges())
+        return transfer_of(
+            self.technology,
+            self.linear,
+            self.square,
+            self.scale * np.float32(self.gain),
+            self.ranges or Ranges(),
+        )
+
+    @property
+    def aimed(self) -> Floats:
+        """What programming brought to the `targets`, as it is now."""
+        return self.linear if self.technology.makes_up_for_wires else self.held
+
+    @property
+    def programmed(self) -> Floats:
+        return self.aimed if self.fresh is None else self.fresh
 
     @property
     def input_scale(self) -> float:
@@ -92,7 +112,9 @@ class Layer:
             adc = adc and Converter(adc.bits, adc.low * volts * span, adc.high * volts * span)
             periphery = Periphery(technology.cells_per_weight == 2, dac, adc, settings.read_noise)
             cells = replace(self.cells_of(self.sheet.piece_at(slice_, group, rows, outputs)), wires=wires)
-            siemens = span / float(self.scale[group, 0, outputs].max() * transfer.significance[slice_])
+            siemens = span / float(
+                self.scale[group, 0, outputs].max() * self.gain * transfer.significance[slice_]
+            )
             draws = Draws(self.seed + len(tiles), settings.cycle_spread)
             tiles.append(Crossbar.standing_for(cells, periphery, draws, siemens))
         return tuple(tiles)
@@ -176,13 +198,21 @@ class Assembly:
     def add(
         self, piece: Piece, cells: Wiring, reads: Reads, pulses: int = 0, write_energy: float = 0.0
     ) -> None:
-        technology, (inputs, outputs) = self._sheet.technology, self._shape
-        each, speed = technology.cells_per_weight, {} if cells.gain is None else {"gain": cells.gain}
+        inputs, outputs = self._shape
+        each, speed = (
+            self._sheet.technology.cells_per_weight,
+            {} if cells.gain is None else {"gain": cells.gain},
+        )
         for planes, given in zip(self._planes.values(), (cells.state, cells.parameters, speed), strict=True):
             for name, values in given.items():
                 if name not in planes:
                     planes[name] = np.ones((inputs, outputs * each))
                 planes[name][piece.rows, piece.columns(each)] = values
+        self.add_reads(piece, reads)
+        self._pulses, self._write_energy = self._pulses + pulses, self._write_energy + write_energy
+
+    def add_reads(self, piece: Piece, reads: Reads) -> None:
+        technology = self._sheet.technology
         names = [
             "linear",
             *["square"] * technology.two_step,
@@ -194,7 +224,12 @@ class Assembly:
             self._matrices[name][piece.rows, piece.outputs] = getattr(reads, name)
         by_tile = reads.joules.reshape(len(reads.joules), -1, piece.width, 3).sum(axis=2).swapaxes(0, 1)
         np.add.at(self._joules[:, piece.rows], piece.outputs[:: piece.width] // self._sheet.shape[3], by_tile)
-        self._pulses, self._write_energy = self._pulses + pulses, self._write_energy + write_energy
+
+    def reads(self) -> dict[str, Any]:
+        """As the fields of a `Layer`."""
+        found = {key: self._sheet.matrices(values) for key, values in self._matrices.items()}
+        joules = self._joules.reshape(*self._sheet.shape[:3], 3)
+        return {"square": None, "held": found["linear"], "joules": joules} | found
 
     def layer(self, name: str, weights: Floats, scale: Floats, load: WireLoad, seed: int) -> Layer:
         sheet, planes = self._sheet, self._planes
@@ -205,19 +240,5 @@ class Assembly:
             planes["parameters"],
             planes["speed"].get("gain"),
         )
-        found = {key: sheet.matrices(values) for key, values in self._matrices.items()}
-        reads = found["linear"], found.get("square"), found.get("held", found["linear"])
-        joules = self._joules.reshape(*sheet.shape[:3], 3)
-        return Layer(
-            name,
-            sheet.technology,
-            weights,
-            scale,
-            load,
-            seed,
-            cells,
-            *reads,
-            joules,
-            self._pulses,
-            self._write_energy,
-        )
+        costs: dict[str, Any] = {"pulses": self._pulses, "write_energy": self._write_energy}
+        return Layer(name, sheet.technology, weights, scale, load, seed, cells, **self.reads(), **costs)

@@ -42,7 +42,7 @@ def reads_of(technology: Technology, cells: Wiring, width: int) -> Reads:
     state, parameters = (
         {k: v.ravel() for k, v in planes.items()} for planes in (cells.state, cells.parameters)
     )
-    lone = Cells(technology.device, state, parameters)
+    lone = Cells(cells.device, state, parameters)
     readings = Readings(lone, technology.volts)
     by_weight = readings.table.reshape(rows, -1, each)
     held, square = (by_weight[name] @ used.signs / used.span for name in ("conductance", "curvature"))

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from circuitsyn.arrays.ageing import COLDEST, HOTTEST
 from circuitsyn.arrays.verify_reads import VerifyMode
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card, card_of
@@ -43,6 +44,12 @@ class Settings(Hardware):
     )
     weight_slices: Whole = setting(1, "cells or pairs that share a weight, cell_bits each", ge=1, le=16)
     bit_serial: bool = setting(False, "drive the inputs one bit at a time, with a read for each of dac_bits")
+    temperature: Number | None = setting(
+        None,
+        "kelvin at which the chip is read, after programming at the device's own",
+        ge=COLDEST,
+        le=HOTTEST,
+    )
     digital: tuple[str, ...] = setting((), "names of layers that stay off the tiles")
 
     @model_validator(mode="after")

@@ -9,6 +9,7 @@ import numpy as np
 
 from circuitsyn import __version__
 from circuitsyn.archives import read_arrays
+from circuitsyn.arrays import checks
 from circuitsyn.chips.graphs.loading import normalised, parsed
 from circuitsyn.chips.graphs.network import Network, Work
 from circuitsyn.chips.graphs.running import Batching
@@ -19,6 +20,7 @@ from circuitsyn.chips.transfer import Ranges
 from circuitsyn.chips.wire_load import WireLoad
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card
+from circuitsyn.devices.drift import Drift
 from circuitsyn.devices.registry import device_class
 from circuitsyn.errors import InputError, located
 from circuitsyn.files import PathLike, replacing
@@ -37,6 +39,7 @@ class Stored(NamedTuple):
     seed: int
     batching: Batching | None
     digital: tuple[Work, ...]
+    history: tuple[str, ...] = ()
 
 
 def _bytes(content: bytes) -> np.ndarray:
@@ -47,12 +50,15 @@ def write(path: PathLike, chip: Stored) -> Path:
     technology, layers = chip.layers[0].technology, []
     arrays: dict[str, np.ndarray] = {}
     for number, (site, layer) in enumerate(zip(chip.sites, chip.layers, strict=True)):
-        planes = {name: getattr(layer, name) for name in ("scale", "linear", "square", "joules", "examples")}
+        planes = {
+            name: getattr(layer, name)
+            for name in ("scale", "linear", "square", "joules", "examples", "fresh")
+        }
         planes |= {"held": None if layer.held is layer.linear else layer.held, "gain": layer.cells.gain}
         planes |= {f"state.{name}": values for name, values in layer.cells.state.items()}
         planes |= {f"parameters.{name}": values for name, values in layer.cells.parameters.items()}
         arrays |= {f"{number}.{name}": values for name, values in planes.items() if values is not None}
-        about = {name: getattr(layer, name) for name in ("name", "seed", "pulses", "write_energy")}
+        about = {name: getattr(layer, name) for name in ("name", "seed", "pulses", "write_energy", "gain")}
         ranges = layer.ranges and asdict(layer.ranges)
         layers.append(about | {"output": site.output, "load": layer.load._asdict(), "ranges": ranges})
     manifest = {
@@ -61,6 +67,8 @@ def write(path: PathLike, chip: Stored) -> Path:
         "circuitsyn": __version__,
         "device": technology.device.name,
         "parameters": dict(technology.device),
+        "drift": (drift := technology.device.fitted_drift()) and drift.model_dump(mode="json"),
+        "history": chip.history,
         "card": technology.card and json.loads(technology.card.to_json()),
         "settings": technology.settings.model_dump(mode="json"),
         "seed": int(chip.seed),
@@ -99,7 +107,10 @@ def _chip(manifest: dict[str, Any], arrays: dict[str, np.ndarray], device: Devic
         raise InputError(f"its cells are {manifest['device']}. Give such a device, or none.")
     kind = device_class(manifest["device"]) if device is None else type(device)
     card = manifest["card"] and Card(**manifest["card"])
-    technology = Technology(kind(**manifest["parameters"]), Settings(**manifest["settings"]), card)
+    drift = manifest["drift"] and Drift(**manifest["drift"])
+    technology = Technology(
+        kind(**manifest["parameters"]).placed(None, drift), Settings(**manifest["settings"]), card
+    )
     network = Network(normalised(parsed(arrays["model"].tobytes()), None))
     by_output, sites, layers = {site.output: site for site in network.sites}, [], []
     for number, about in enumerate(manifest["layers"]):
@@ -112,14 +123,22 @@ def _chip(manifest: dict[str, Any], arrays: dict[str, np.ndarray], device: Devic
     if not layers or any((layer.ranges is None) != (batching is None) for layer in layers):
         raise ValueError("its layers and their ranges do not match")
     digital = tuple(Work(**work) for work in manifest["digital"])
-    return Stored(network, tuple(sites), tuple(layers), int(manifest["seed"]), batching, digital)
+    return Stored(
+        network,
+        tuple(sites),
+        tuple(layers),
+        int(manifest["seed"]),
+        batching,
+        digital,
+        tuple(map(str, manifest["history"])),
+    )
 
 
 def _layer(
     technology: Technology, weights: np.ndarray, about: dict[str, Any], own: dict[str, np.ndarray]
 ) -> Layer:
     slices, groups, inputs, outputs = shape = sheet_for(technology, weights).shape
-    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("linear", "square", "held"), shape)
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("linear", "square", "held", "fresh"), shape)
     shapes |= {"scale": (groups, 1, outputs), "joules": (slices, groups, inputs, 3)}
     for name, values in own.items():
         expected = shapes.get(name, (inputs, slices * groups * outputs * technology.cells_per_weight))
@@ -144,7 +163,13 @@ def _layer(
         own["scale"],
         WireLoad(**about["load"]),
         about["seed"],
-        Wiring(technology.device, state, Wires(), parameters, own.get("gain")),
+        Wiring(
+            technology.device.at_temperature(technology.settings.temperature),
+            state,
+            Wires(),
+            parameters,
+            own.get("gain"),
+        ),
         own["linear"],
         own["square"] if technology.two_step else None,
         own.get("held", own["linear"]),
@@ -153,4 +178,6 @@ def _layer(
         about["write_energy"],
         ranges,
         own["examples"] if ranges else None,
+        own.get("fresh"),
+        checks.number("gain", about["gain"], 1e-9),
     )

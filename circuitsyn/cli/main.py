@@ -5,10 +5,12 @@ import gc
 import io
 import json
 import sys
+import warnings
+from functools import partial
 from typing import Any
 
 from circuitsyn.cli.interrupts import answering_ctrl_c
-from circuitsyn.errors import CircuitsynError
+from circuitsyn.errors import CircuitsynError, ModelWarning
 from circuitsyn.ledger import recording
 
 OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
@@ -22,6 +24,14 @@ def __getattr__(name: str) -> Any:
     return app
 
 
+def _show_warning(usual: Any, shown: set[str], message: Any, *details: Any) -> None:
+    if not isinstance(message, ModelWarning):
+        usual(message, *details)
+    elif str(message) not in shown:
+        shown.add(str(message))
+        print(f"warning: {message}", file=sys.stderr)
+
+
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # the process is ours
         arguments = sys.argv[1:]
@@ -31,7 +41,8 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # µ and × must not end a run on an ASCII terminal
     try:
-        with answering_ctrl_c(), recording():
+        with answering_ctrl_c(), recording(), warnings.catch_warnings():
+            warnings.showwarning = partial(_show_warning, warnings.showwarning, set())
             from circuitsyn.cli.app import app  # late, so that Ctrl-C is answered while it loads
 
             app(arguments, prog_name="circuitsyn")

@@ -12,6 +12,7 @@ from circuitsyn.arrays.steps import Step
 from circuitsyn.arrays.tuning import Tuning, tune
 from circuitsyn.designs.matrices import matrix
 from circuitsyn.designs.schema import DESIGN_VERSION, DesignFile, DeviceTable, check_keys
+from circuitsyn.devices.access import access_from
 from circuitsyn.devices.cards import Card
 from circuitsyn.errors import InputError, legible, located, unknown
 from circuitsyn.files import PathLike, read_text
@@ -26,6 +27,7 @@ FROM_CARD = {
     "cycle_spread": "a memristor's ramps. Give a number.",
     "read_noise": "a memristor's ramps. Give a number.",
 }
+AGE = ("age", "storage_temperature")
 
 Progress = Callable[[int, int], None] | None
 
@@ -111,11 +113,13 @@ def _card(table: DeviceTable, folder: Path) -> Card:
         card = Card.from_preset(table.name, table.preset)
     else:
         raise InputError('give a name, such as name = "yflash", or the file of a card.')
-    return card.with_values(table.parameters, "given")
+    return card.with_values(table.parameters, "given").replace(drift=table.drift or card.drift)
 
 
 def _array(options: dict[str, Any], card: Card, folder: Path) -> Crossbar:
-    check_keys(options, Crossbar, without=("device",), more=("rows", "columns", "weights", "full_scale"))
+    check_keys(
+        options, Crossbar, without=("device",), more=("rows", "columns", "weights", "full_scale", *AGE)
+    )
     device, shape = card.to_device(), None
     if "rows" in options or "columns" in options:
         shape = checked_shape(
@@ -126,6 +130,14 @@ def _array(options: dict[str, Any], card: Card, folder: Path) -> Crossbar:
             with located(key):
                 check_keys(options[key], Converter)
                 options[key] = Converter(**options[key])
+    if "access" in options:
+        with located("access"):
+            options["access"] = None if options["access"] == "none" else access_from(options["access"])
+    age, stored_at = (options.pop(key, None) for key in AGE)
+    if age is None and stored_at is not None:
+        raise InputError(
+            "storage_temperature goes with age, the seconds for which the array was stored. Add it."
+        )
     for key, source in FROM_CARD.items():
         if isinstance(options.get(key), str) and options[key] == "card":
             if key not in card.imperfections():
@@ -150,9 +162,11 @@ def _array(options: dict[str, Any], card: Card, folder: Path) -> Crossbar:
         for name, given in options[key].items():
             options[key][name] = matrix(name, given, shape, folder)
             shape = options[key][name].shape
-    return (
+    array = (
         Crossbar(device, **options) if weights is None else Crossbar.from_weights(device, weights, **options)
     )
+    with located("age"):
+        return array if age is None else array.aged(age, stored_at)
 
 
 def _step(serial: int, table: dict[str, Any]) -> Step:

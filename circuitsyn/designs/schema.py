@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+from circuitsyn.devices.drift import Drift
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.records import Number, Record, Whole
 
@@ -17,6 +18,7 @@ class DeviceTable(Record):
     preset: str | None = None
     card: str | None = None
     parameters: dict[str, Number] = Field(default_factory=dict)
+    drift: Drift | None = None
 
 
 class DesignFile(Record):

@@ -6,7 +6,7 @@ The names here are all that a device of your own needs.
 from circuitsyn.devices.base import Device, Heater, Operation, Preset, State, parameter
 from circuitsyn.devices.closed_forms import ExactDischarge, ExactPulse
 from circuitsyn.devices.elements import Branch, Capacitor, Model
-from circuitsyn.devices.laws import law
+from circuitsyn.devices.laws import law, temperature
 from circuitsyn.devices.sketches import Sketch
 
 __all__ = [
@@ -23,4 +23,5 @@ __all__ = [
     "State",
     "law",
     "parameter",
+    "temperature",
 ]

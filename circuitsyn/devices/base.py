@@ -7,14 +7,26 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from circuitsyn.arguments import checked
 from circuitsyn.devices.closed_forms import ClosedForm
+from circuitsyn.devices.drift import Drift
 from circuitsyn.devices.elements import Circuit, Element, Integrator, Model
 from circuitsyn.devices.equations import Equations, equations_of
 from circuitsyn.devices.inversion import InverseTable, invert
-from circuitsyn.devices.laws import LONE_CELL, PARAMETERS, STATES, VOLTAGES, Array, Symbols
+from circuitsyn.devices.laws import (
+    KELVIN,
+    LONE_CELL,
+    PARAMETERS,
+    SPICE_KELVIN,
+    STATES,
+    USUAL_KELVIN,
+    VOLTAGES,
+    WARMING,
+    Array,
+    Symbols,
+)
 from circuitsyn.devices.sketches import Sketch
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.records import Record
@@ -115,6 +127,11 @@ class Device(Record):
     # The parameters that a fit frees for "read" and for each operation, unless --free names others.
     usually_fitted: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     presets: ClassVar[Mapping[str, Preset]] = {"default": Preset("The declared defaults.")}
+    # Parameters that the first release lacked. At their defaults they stay out of a stored run's identity.
+    added_parameters: ClassVar[tuple[str, ...]] = ()
+
+    _kelvin: float | None = PrivateAttr(None)
+    _drift: Drift | None = PrivateAttr(None)
 
     read_voltage: float = parameter(0.1, "V", "bias at which the conductance is defined")
     read_width: float = parameter(1e-6, "s", "length of a read in a schedule", gt=0)
@@ -148,6 +165,14 @@ class Device(Record):
     def operations(self) -> Mapping[str, Operation]:
         """The write pulses that the cell knows, by name."""
         return {}
+
+    def gate_voltages(self) -> Mapping[str, float]:
+        """Terminals that switch the cell on, and the volts that do so. Reads and pulses drive them."""
+        return {}
+
+    def state_after_rest(self, state: Values, seconds: float, parameters: Values) -> dict[str, Array] | None:
+        """The closed form of a wait at 0 V, if there is one. Without it, `aged` integrates the rates."""
+        return None
 
     def write_heater(self) -> Heater | None:
         """The heater, for a cell that must be warm to be written."""
@@ -253,12 +278,48 @@ class Device(Record):
             raise unknown(f"{self.name} operation", name, operations)
         return operations[name]
 
+    def replace(self, **changes: Any) -> Self:
+        return super().replace(**changes).placed(self._kelvin, self._drift)
+
+    def placed(self, kelvin: float | None, drift: Drift | None) -> Self:
+        """The same device at this temperature, None being its own, and with this fitted drift."""
+        if kelvin == self._kelvin and drift is self._drift:
+            return self
+        other = self.model_copy()
+        other._kelvin, other._drift = kelvin, drift  # noqa: SLF001
+        return other
+
+    def at_temperature(self, kelvin: float | None) -> Self:
+        return self.placed(None if kelvin == self.own_temperature() else kelvin, self._drift)
+
+    def given_temperature(self) -> float | None:
+        return self._kelvin
+
+    def own_temperature(self) -> float:
+        """The kelvin at which the parameters hold."""
+        return float(vars(self).get("t_ambient", USUAL_KELVIN))
+
+    def fitted_drift(self) -> Drift | None:
+        """What `fit retention` found, by which `aged` moves the cells."""
+        return self._drift
+
+    def surroundings(self) -> dict[str, float]:
+        """The values of KELVIN and WARMING."""
+        if (kelvin := self._kelvin) is None:
+            return {KELVIN.name: SPICE_KELVIN, WARMING.name: 0.0}
+        return {KELVIN.name: kelvin, WARMING.name: kelvin - self.own_temperature()}
+
     def bind(self, voltages: Values, state: Values, parameters: Values | None = None) -> dict[str, ArrayLike]:
-        """Values by symbol name. Terminals and states left out are 0; `parameters` override the device's."""
+        """Values by symbol name. What is left out is 0, but gates are on. `parameters` override its own."""
         names = [s.name for s in self.states]
-        values: dict[str, ArrayLike] = dict(LONE_CELL)
+        values: dict[str, ArrayLike] = {**LONE_CELL, **self.surroundings()}
         for what, family, defaults, given in (
-            ("terminal", VOLTAGES, dict.fromkeys(self.terminals(), 0.0), voltages),
+            (
+                "terminal",
+                VOLTAGES,
+                dict.fromkeys(self.terminals(), 0.0) | dict(self.gate_voltages()),
+                voltages,
+            ),
             ("state", STATES, dict.fromkeys(names, 0.0), state),
             ("parameter", PARAMETERS, self.__dict__, parameters or {}),
         ):
@@ -290,13 +351,22 @@ class Device(Record):
     def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:
         """The state of fresh cells with this conductance. By default only the first state is not 0."""
         first, *others = (state.name for state in self.states)
-        value = invert(
-            partial(_conductance_by_first_state, self),
-            np.asarray(conductance, dtype=float),
-            self.state_range(),
-            parameters or {},
-            None if parameters else _inverse_table(self),
-        )
+        try:
+            value = invert(
+                partial(_conductance_by_first_state, self),
+                np.asarray(conductance, dtype=float),
+                self.state_range(),
+                parameters or {},
+                None if parameters else _inverse_table(self),
+            )
+        except InputError as error:
+            driven = {self.row_terminals[0], *self.equations().outputs, *self.gate_voltages()}
+            if idle := [terminal for terminal in self.terminals() if terminal not in driven]:
+                raise InputError(
+                    f"{error} A read holds {' and '.join(idle)} at 0 V. If that switches the cell off, give "
+                    "the device a gate_voltages method."
+                ) from None
+            raise
         return {first: value} | {name: np.zeros_like(value) for name in others}
 
     def default_state(self) -> dict[str, float]:
@@ -306,7 +376,8 @@ class Device(Record):
 
     def complete_state(self, state: Values) -> dict[str, Any]:
         """A user's `state`, with the states that it leaves out."""
-        whole = {**self.default_state(), **state}
+        is_whole = all(s.name in state for s in self.states)
+        whole = {**({} if is_whole else self.default_state()), **state}
         return whole | {
             s.name: whole[s.starts_as] for s in self.states if s.starts_as and s.name not in state
         }

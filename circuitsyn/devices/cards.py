@@ -12,6 +12,7 @@ from pydantic_core import to_json
 
 from circuitsyn.arguments import checked, is_path
 from circuitsyn.devices.base import Device, Origin
+from circuitsyn.devices.drift import Drift
 from circuitsyn.devices.population import Population
 from circuitsyn.devices.registry import device_class
 from circuitsyn.errors import InputError, located
@@ -35,6 +36,7 @@ class Card(Record):
     """`population` is the spread over devices, `uncertainty` that of the fit; `source` says what made it.
 
     `cycle_spread` and `read_noise` are as a `Crossbar` takes them, where a fit has measured them.
+    `drift` is what `fit retention` found.
     """
 
     format: Literal["circuitsyn-card"] = "circuitsyn-card"
@@ -45,6 +47,7 @@ class Card(Record):
     uncertainty: Population | None = None
     cycle_spread: Number | None = Field(default=None, ge=0, le=3)
     read_noise: Number | None = Field(default=None, ge=0, le=1)
+    drift: Drift | None = None
     source: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("source")
@@ -105,7 +108,18 @@ class Card(Record):
         return self.replace(parameters=self.parameters | entries)
 
     def to_device(self) -> Device:
-        return device_class(self.device)(**{name: entry.value for name, entry in self.parameters.items()})
+        device = device_class(self.device)(**{name: entry.value for name, entry in self.parameters.items()})
+        return device.placed(None, self.drift)
+
+    def identity(self) -> str:
+        """As JSON that stays the same when a later release gives the device more parameters."""
+        kind = device_class(self.device)
+        idle = {
+            name
+            for name in kind.added_parameters
+            if name in self.parameters and self.parameters[name].value == kind.model_fields[name].default
+        }
+        return self.replace(parameters={k: e for k, e in self.parameters.items() if k not in idle}).to_json()
 
     def imperfections(self) -> dict[str, Any]:
         """What was measured of `spread`, `cycle_spread` and `read_noise`, as keywords for an array."""
@@ -141,7 +155,7 @@ def card_of(device: str | PathLike | Card | Device) -> Card:
             )
             for name, value in device
         }
-        return Card(device=device.name, parameters=entries)
+        return Card(device=device.name, parameters=entries, drift=device.fitted_drift())
     if is_path(device):
         return find_card(os.fspath(device))
     raise InputError(f"give a device, a card, a card's path or DEVICE:PRESET, not {device!r:.60}.")

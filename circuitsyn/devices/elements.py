@@ -4,12 +4,12 @@ Nodes are named by strings, "0" being ground. Values are SymPy expressions.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import sympy
 
-from circuitsyn.devices.laws import Expr
+from circuitsyn.devices.laws import VOLTAGES, Expr
 
 GROUND = "0"
 
@@ -87,6 +87,14 @@ def values_of(element: Element) -> list[Expr]:
     return [sympy.sympify(value) for value in vars(element).values() if not isinstance(value, str | None)]
 
 
+def rewritten(element: Any, symbols: Mapping[Expr, Expr], nodes: Mapping[str, str] | None = None) -> Any:
+    """With other `symbols` in its values, and on other `nodes`."""
+    nodes = nodes or {}
+    symbols = {**symbols, **{VOLTAGES[old]: VOLTAGES[new] for old, new in nodes.items()}}
+    values = {k: v.xreplace(symbols) for k, v in vars(element).items() if isinstance(v, sympy.Basic)}
+    return replace(element, **values, **{k: nodes.get(v, v) for k, v in vars(element).items() if k in _NODES})
+
+
 @dataclass(frozen=True)
 class Circuit:
     """A cell as SPICE sees it. A state symbol here stands for that state's initial value.
@@ -100,7 +108,10 @@ class Circuit:
 
 @dataclass(frozen=True)
 class Model:
-    """A cell reduced to its terminals: currents, the states' time derivatives, and capacitances."""
+    """A cell reduced to its terminals: currents, the states' time derivatives, and capacitances.
+
+    A node that joins branches and is no terminal is an inner node, whose voltage the engines solve for.
+    """
 
     branches: Sequence[Branch]
     rates: Mapping[str, Expr] = field(default_factory=dict)

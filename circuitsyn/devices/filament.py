@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from circuitsyn.devices.base import Device, Operation, Preset, State, Values, parameter
 from circuitsyn.devices.elements import Branch, Model
-from circuitsyn.devices.laws import GAIN, Array, Expr, Symbols, law, room_left
+from circuitsyn.devices.laws import GAIN, VOLTS_PER_KELVIN, Array, Expr, Symbols, law, room_left, temperature
 from circuitsyn.devices.sketches import Sketch
 
-VOLTS_PER_KELVIN = 8.617333262e-5  # k/q
 NANOMETRE = 1e-9
 
 
@@ -68,7 +67,7 @@ class Filament(Device):
 
     @classmethod
     def model(cls, p: Symbols, v: Symbols, x: Symbols) -> Model:
-        volts, kelvin, span = v.top - v.bottom, p.t_ambient + sympy.Max(x.rise, 0), p.gap_max - p.gap_min
+        volts, kelvin, span = v.top - v.bottom, temperature(p) + sympy.Max(x.rise, 0), p.gap_max - p.gap_min
         current = gap_current(volts, sympy.Max(x.gap, 0), p.i0, p.g0, p.v0)
         tilt = (p.gamma0 - p.beta * (x.gap / NANOMETRE) ** 3) * p.hop * volts / p.thickness
         speed = p.velocity * (hopping(p.reset_energy + tilt, kelvin) - hopping(p.set_energy - tilt, kelvin))

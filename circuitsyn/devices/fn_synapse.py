@@ -120,6 +120,9 @@ class FNSynapse(Device):
             forms.append(ExactPulse("the closed form", name, state, change))
         return forms
 
+    def state_after_rest(self, state: Values, seconds: float, parameters: Values) -> dict[str, Array]:
+        return self.pulsed(state, 0.0, seconds, parameters)
+
     def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:
         p = dict(self) | dict(parameters or {})
         weight = np.asarray(conductance) / (2 * p["read_gain"])

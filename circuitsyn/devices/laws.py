@@ -38,6 +38,24 @@ PARAMETERS, VOLTAGES, STATES = Symbols("p"), Symbols("v"), Symbols("x")
 # cell, drawn anew for each pulse under cycle-to-cycle spread. NEIGHBOURS is the crosstalk it receives.
 GAIN, NEIGHBOURS = Symbols("u").gain, Symbols("u").neighbours
 LONE_CELL = {GAIN.name: 1.0, NEIGHBOURS.name: 0.0}
+# KELVIN is the temperature of the circuit, which is SPICE's 27 °C unless one is set. WARMING is by how much
+# a temperature that is set lies over the device's own, so that without one a device is as it was measured.
+KELVIN, WARMING = sympy.Symbol("u_kelvin", positive=True), Symbols("u").warming
+SPICE_KELVIN, ZERO_CELSIUS, USUAL_KELVIN = 300.15, 273.15, 300.0
+VOLTS_PER_KELVIN = 8.617333262e-5  # k/q
+SILICON_GAP = 1.1150877  # volts at SPICE_KELVIN, as SPICE takes it
+
+
+def temperature(p: Symbols) -> Expr:
+    """The cell's temperature in kelvin, for a device with the parameter t_ambient."""
+    return p.t_ambient + WARMING
+
+
+def level_one(threshold: Expr, k: Expr) -> tuple[Expr, Expr]:
+    """The threshold and the factor of SPICE's level-1 transistor at KELVIN, from those at 27 °C."""
+    ratio, surface_potential = KELVIN / SPICE_KELVIN, 0.6
+    shift = (SILICON_GAP - surface_potential) * (1 - ratio) - 3 * VOLTS_PER_KELVIN * KELVIN * sympy.log(ratio)
+    return threshold + shift / 2, k / (ratio * sympy.sqrt(ratio))
 
 
 def split(symbol: Expr) -> tuple[str, str]:

@@ -3,10 +3,9 @@
 import sympy
 
 from circuitsyn.devices.elements import GROUND, Branch
-from circuitsyn.devices.laws import VOLTAGES, Expr
+from circuitsyn.devices.laws import KELVIN, VOLTAGES, Expr
 
 BOLTZMANN, CHARGE = 1.380649e-23, 1.602176634e-19
-KELVIN = sympy.Symbol("u_kelvin", positive=True)  # the simulator's temperature
 NUDGE = 1e-7  # volts, so that I/V has its limit at 0 V
 
 

@@ -19,18 +19,21 @@ from circuitsyn.devices.elements import (
     Mosfet,
     Resistance,
 )
-from circuitsyn.devices.equations import Function
+from circuitsyn.devices.inner_nodes import Function
 from circuitsyn.devices.laws import (
     GAIN,
     NEIGHBOURS,
     PARAMETERS,
     STATES,
+    WARMING,
     Array,
     Expr,
     Symbols,
     law,
+    level_one,
     room_left,
     square_law,
+    temperature,
 )
 from circuitsyn.devices.program import Program
 from circuitsyn.errors import InputError
@@ -82,7 +85,7 @@ def heater_current(vov: Expr, supply: Expr, k: Expr, r: Expr) -> Expr:
 
 def _reference_changes(p: Symbols, start: Expr, rise: Expr) -> dict[str, Expr]:
     level = (start - p.g_min) / (p.g_max - p.g_min)
-    theta = (p.t_ambient + rise - p.t_zero) / p.t_span
+    theta = (temperature(p) + rise - p.t_zero) / p.t_span
     positions = {"set": level + p.mirror_set * (1 - 2 * level), "reset": level}
     return {
         name: start * relative_change(position, theta, *(p[f"{letter}_{name}"] for letter in "abcd"))
@@ -110,7 +113,7 @@ def _reram(p: Symbols, v: Symbols, g: Expr, start: Expr, own_rise: Expr) -> tupl
     )
     between_pulses = sympy.exp(-((4 * volts / p.set_voltage) ** 2))
     return (
-        Branch("reram", "top", "bottom", g * (1 + p.alpha * rise) * volts),
+        Branch("reram", "top", "bottom", g * (1 + p.alpha * (WARMING + rise)) * volts),
         GAIN * (up - down) / p.pulse_width,
         (g - start) * between_pulses * 50 / p.pulse_width,
     )
@@ -203,7 +206,8 @@ class ThermalReRAM(Device):
     @classmethod
     def model(cls, p: Symbols, v: Symbols, x: Symbols) -> Model:
         reram, switching, following = _reram(p, v, x.conductance, x.start, x.rise)
-        heater = heater_current(v.gate - p.transistor_threshold, v.heat, p.transistor_k, p.heater_resistance)
+        threshold, k = level_one(p.transistor_threshold, p.transistor_k)
+        heater = heater_current(v.gate - threshold, v.heat, k, p.heater_resistance)
         warming = (heater**2 * p.heater_resistance * p.thermal_resistance - x.rise) / p.thermal_time
         return Model(
             [reram, Branch("heater", "heat", GROUND, heater)],
@@ -253,7 +257,8 @@ class ThermalReRAM(Device):
         return self.crosstalk_side, self.crosstalk_diagonal
 
     def conductance(self, state: Values, parameters: Values | None = None) -> Array:
-        return np.asarray(state["conductance"], dtype=float)
+        cold, warming = np.asarray(state["conductance"], dtype=float), self.surroundings()[WARMING.name]
+        return cold * (1 + (parameters or {}).get("alpha", self.alpha) * warming) if warming else cold
 
     def state_for(self, conductance: ArrayLike, parameters: Values | None = None) -> dict[str, Array]:
         g = np.asarray(conductance, dtype=float)

@@ -10,10 +10,24 @@ import numpy as np
 import sympy
 
 from circuitsyn.devices.base import Device, Operation, Preset, State, Values, parameter
-from circuitsyn.devices.elements import Branch, Capacitor, Circuit, Hold, Integrator, Model
-from circuitsyn.devices.laws import GAIN, Array, Expr, Symbols, law, square_law
+from circuitsyn.devices.elements import GROUND, Branch, Capacitor, Circuit, Hold, Integrator, Model
+from circuitsyn.devices.laws import (
+    GAIN,
+    VOLTS_PER_KELVIN,
+    WARMING,
+    Array,
+    Expr,
+    Symbols,
+    law,
+    square_law,
+    temperature,
+)
 
 AGES = ("program_time", "erase_time")
+TEN_YEARS = 3.15576e8
+# Of the gate's charge, in the retention time. That moves the lowest of Danial et al.'s 65 levels by a third
+# of the step to the next.
+TOLERATED_LOSS = 0.005
 
 
 def _barrier(vov: Expr, nvt: Expr) -> Expr:
@@ -67,6 +81,26 @@ def stressed(volts: Expr, full: Expr) -> Expr:
     return sympy.Min(sympy.Max(10 * volts / full - 7, 0), 1)
 
 
+@law
+def charge_loss(retention: Expr, activation: Expr, own: Expr, kelvin: Expr) -> Expr:
+    """The share of its charge that the gate loses in a second."""
+    return TOLERATED_LOSS / retention * sympy.exp(activation / VOLTS_PER_KELVIN * (1 / own - 1 / kelvin))
+
+
+def _leak(p: Symbols, gate: Expr) -> Expr:
+    """Through the oxide to the substrate. It is no faster in a cell that is quick to write."""
+    rate = charge_loss(p.retention_time, p.retention_energy, p.t_ambient, temperature(p))
+    return sympy.Min(1e9 * GAIN, 1) * rate * sum(_capacitances(p).values()) * gate
+
+
+def _channel(p: Symbols, which: str, vgs: Expr, vds: Expr) -> Expr:
+    """Mobility falls as T^1.5, and the current at threshold is that times the thermal voltage squared."""
+    ratio = 1 + WARMING / p.t_ambient
+    vth, vt, root = p[f"vth_{which}"] + p.vth_slope * WARMING, p.vt * ratio, sympy.sqrt(ratio)
+    k, is0 = p[f"k_{which}"] / (ratio * root), p[f"is0_{which}"] * root
+    return channel(vgs - vth, vds, k, is0, p[f"n_{which}"] * vt, vt)
+
+
 def _capacitances(p: Symbols) -> dict[str, Expr]:
     return {"d": p.cgd, "sr": p.cgsr, "si": p.cgsi}
 
@@ -79,8 +113,7 @@ def _gate_voltage(p: Symbols, v: Symbols, charge: Expr) -> Expr:
 def _currents(p: Symbols, v: Symbols, gate: Expr, age: Symbols) -> tuple[list[Branch], Expr, Expr]:
     """The two channels, and the electron and hole currents of the gate."""
     read, injection = (
-        channel(gate - v[s] - p[f"vth_{t}"], v.d - v[s], p[f"k_{t}"], p[f"is0_{t}"], p[f"n_{t}"] * p.vt, p.vt)
-        for t, s in (("read", "sr"), ("injection", "si"))
+        _channel(p, which, gate - v[s], v.d - v[s]) for which, s in (("read", "sr"), ("injection", "si"))
     )
     va = aged(p.va, p.va_drift, age.program_time, p.va_time)
     beta = aged(p.beta, p.beta_drift, age.erase_time, p.beta_time)
@@ -123,6 +156,12 @@ class YFlash(Device):
         State("erase_time", "s", "summed time under erase pulses", minimum=0),
     )
     usually_spread: ClassVar[tuple[str, ...]] = ("p0", "xi")
+    added_parameters: ClassVar[tuple[str, ...]] = (
+        "t_ambient",
+        "vth_slope",
+        "retention_time",
+        "retention_energy",
+    )
     presets: ClassVar[Mapping[str, Preset]] = {
         "danial-2019": Preset("Set to the figures in the text of Danial et al. (2019)."),
         "wang-2022": Preset(
@@ -166,20 +205,27 @@ class YFlash(Device):
     erase_width: float = parameter(10e-6, "s", "width of an erase pulse", gt=0)
     g_min: float = parameter(6.8e-9, "S", "lowest small-signal conductance", "fitted", gt=0)
     g_max: float = parameter(7e-6, "S", "highest small-signal conductance", "fitted", gt=0)
+    t_ambient: float = parameter(300.0, "K", "temperature at which the other values hold", gt=0)
+    vth_slope: float = parameter(-1e-3, "V/K", "change of both thresholds with temperature")
+    retention_time: float = parameter(
+        TEN_YEARS, "s", "time in which the gate loses 0.5 % of its charge", gt=0
+    )
+    retention_energy: float = parameter(0.8, "V", "activation energy of that loss, in eV", ge=0, le=5)
 
     @classmethod
     def model(cls, p: Symbols, v: Symbols, x: Symbols) -> Model:
         c = _capacitances(p)
         total = sum(c.values())
-        channels, electrons, holes = _currents(p, v, _gate_voltage(p, v, x.charge), x)
-        # What the gate takes from si comes out again through its capacitors.
+        gate = _gate_voltage(p, v, x.charge)
+        channels, electrons, holes = _currents(p, v, gate, x)
+        # What the gate takes from si comes out again through its capacitors. The leak is too faint to count.
         displaced = [
             Branch(f"gate_{t}", "si", t, (holes - electrons) * c[t] / total, None) for t in ("d", "sr")
         ]
         pairs = (("d", "sr"), ("d", "si"), ("sr", "si"))
         return Model(
             branches=channels + displaced,
-            rates={"charge": holes - electrons, **_ageing(p, v)},
+            rates={"charge": holes - electrons - _leak(p, gate), **_ageing(p, v)},
             capacitors=[Capacitor(f"{a}_{b}", a, b, c[a] * c[b] / total) for a, b in pairs],
         )
 
@@ -193,6 +239,7 @@ class YFlash(Device):
                 *channels,
                 Branch("electrons", "fg", "si", electrons, None),
                 Branch("holes", "si", "fg", holes, None),
+                Branch("leak", "fg", GROUND, _leak(p, v.fg), None),
                 Hold("fg", _gate_voltage(p, v, x.charge)),
                 *(Integrator(age, rate, x[age]) for age, rate in _ageing(p, v).items()),
             ],
@@ -213,6 +260,12 @@ class YFlash(Device):
         program = Operation("d", "si", self.program_voltage, self.program_width, -1, "inhibit", {"sr": 0.8})
         erase = Operation("d", "si", -self.erase_voltage, self.erase_width, +1, "inhibit", {"sr": 0.0}, True)
         return {"program": program, "erase": erase}
+
+    def state_after_rest(self, state: Values, seconds: float, parameters: Values) -> dict[str, Array]:
+        p = dict(self) | dict(parameters)
+        kelvin = p["t_ambient"] + self.surroundings()[WARMING.name]
+        rate = charge_loss.evaluate(p["retention_time"], p["retention_energy"], p["t_ambient"], kelvin)
+        return {**state, "charge": state["charge"] * np.exp(-rate * seconds)}
 
     def state_range(self) -> tuple[float, float]:
         at_threshold = self.vth_read * self.gate_capacitance - self.cgd * self.read_voltage

@@ -90,7 +90,10 @@ def lay_out(wiring: Wiring, in_time: bool, floats: Array | None = None) -> Syste
         v=v,
         x=x,
         given=given,
-        shared=np.array([getattr(device, name) for name in type(device).model_fields], dtype=float),
+        shared=np.array(
+            [*(getattr(device, name) for name in type(device).model_fields), *device.surroundings().values()],
+            dtype=float,
+        ),
         flow=flow,
         pairs=np.array(kernels.pairs, dtype=np.int64),
         drive=np.zeros(lines),

@@ -47,9 +47,11 @@ def pulse_each(
 def read_each(
     p: Stepper, states: Array, given: Array, cells: Index, signs: Array, levels: Array
 ) -> tuple[Array, Array]:
-    """(levels, cells): the output current and the input current, at each of the input voltages `levels`."""
+    """(levels, cells): the output current and the input current, at each of the input voltages `levels`.
+
+    The other terminals keep the voltages that `p` has.
+    """
     output, drawn = np.zeros((len(levels), len(cells))), np.empty((len(levels), len(cells)))
-    p.v[:] = 0.0
     for n, cell in enumerate(cells):
         _lend(p, states, given, cell)
         for k, level in enumerate(levels):

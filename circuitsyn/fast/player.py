@@ -15,11 +15,15 @@ from circuitsyn.fast.phases import TIMING, run_phases
 from circuitsyn.fast.stepping import on_wires, stepper_for
 from circuitsyn.wiring import Phase, Trace, Wiring
 
+# Write-verify corrects a pulse's error by its next read. In a schedule errors add up, and a current that is a
+# difference or lies near a state's bound magnifies them.
+STRICTNESS = 4.0
+
 
 class Player:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring, self._system = wiring, lay_out(wiring, in_time=True)
-        self._stepper = on_wires(self._system, stepper_for(wiring, self._system))
+        self._stepper = on_wires(self._system, stepper_for(wiring, self._system, STRICTNESS))
         self._delay, self._last_width = line_delay(self._system), np.full(1, np.inf)
 
     def run(self, phases: Sequence[Phase]) -> Trace:

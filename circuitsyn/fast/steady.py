@@ -70,7 +70,10 @@ class SteadySolver:
             yield system
 
     def _settle(self, system: System, lines: Lines) -> Array:
-        table, currents = line_table(self._wiring, lines), np.empty(system.cols)
+        table, currents = (
+            line_table(self._wiring, self._wiring.gates_on() | dict(lines)),
+            np.empty(system.cols),
+        )
         solve = partial(solve_steady, system, table, self._tolerance, currents)
         with helped(system):
             settled = interruptibly(solve) if system.x.shape[1] > QUICK_CELLS else solve()

@@ -52,6 +52,7 @@ class Stepper(NamedTuple):
     shared_state: int  # -1 without crosstalk
     side: float
     diagonal: float
+    strictness: float  # divides the tolerances of the states and the energy
     floor: Array
     leeway: Array  # for each state, on top of its floor
     rates: Array  # two sets of: each state's rate, then its derivative by that state
@@ -63,7 +64,7 @@ class Stepper(NamedTuple):
     stop: np.ndarray  # one flag, which another thread may set
 
 
-def stepper_for(wiring: Wiring, s: System) -> Stepper:
+def stepper_for(wiring: Wiring, s: System, strictness: float = 1.0) -> Stepper:
     device, names = wiring.device, [state.name for state in wiring.device.states]
     (side, diagonal), tracked = device.crosstalk(), device.tracked_states()
     kernels = kernels_of(type(device), tuple(wiring.parameters))
@@ -77,6 +78,7 @@ def stepper_for(wiring: Wiring, s: System) -> Stepper:
         shared_state=names.index(device.shared_state) if device.shared_state and side + diagonal else -1,
         side=float(side),
         diagonal=float(diagonal),
+        strictness=strictness,
         floor=np.array([x.scale * (TRACKED_FLOOR if x in tracked else STATE_FLOOR) for x in device.states]),
         leeway=np.zeros(len(names)),
         rates=np.zeros((2, 2 * len(names), s.x.shape[1])),
@@ -218,7 +220,7 @@ def _correct(p: Stepper, h: float) -> float:
         floor += STATE_TOLERANCE * BESIDE_LARGEST * from_bits(largest)
         follows, last_trend, trend = p.follows[k], p.trend[0, k], p.trend[1, k]
         for n in range(len(x)):
-            change, tolerance = x[n] - start[n], STATE_TOLERANCE
+            change, tolerance = x[n] - start[n], STATE_TOLERANCE / p.strictness
             unforeseen = new[n] - old[n] - slope[n] * change
             if follows:
                 stiff, trend[n] = h * slope[n] < -STIFF, unforeseen / h
@@ -244,25 +246,26 @@ def _widen_leeway(p: Stepper, rates: Array, horizon: float) -> None:
 
 
 @small_part
-def _shifted_power(p: Stepper) -> float:
-    """The sizes of the cells' changes of power, summed: one cell's rise must not hide another's fall."""
-    total, volts = 0.0, p.memory[0]  # which lines that follow their sources do not need
+def _unlike(a: float, b: float) -> float:
+    return abs(a - b) / (abs(a) + abs(b) + 1e-300)
+
+
+@small_part
+def _shifted_power(p: Stepper) -> tuple[float, float]:
+    """The sizes of the cells' changes of power, summed: one cell's rise must not hide another's fall.
+
+    In the second sum each is weighted by how far the cell's current, or its first state's speed, has changed.
+    """
+    total, bent, volts = 0.0, 0.0, p.memory[0]  # which lines that follow their sources do not need
+    old, new = p.rates[0, 0], p.rates[1, 0]
     for t in range(1, len(p.v)):
         for n in range(len(volts)):
             volts[n] = max(volts[n] if t > 1 else 0.0, abs(p.v[0, n] - p.v[t, n]))
     for n in range(len(volts)):
-        total += volts[n] * abs(p.flow[0, n] - p.drawn[0, n])
-    return total
-
-
-@small_part
-def _bend(p: Stepper) -> float:
-    """0 if the first state has kept its speed through the step, and 1 if it has started or stopped."""
-    old, new, changed, total = p.rates[0, 0], p.rates[1, 0], 0.0, 1e-300
-    for n in range(len(old)):
-        changed += abs(new[n] - old[n])
-        total += abs(new[n]) + abs(old[n])
-    return changed / total
+        shift = volts[n] * abs(p.flow[0, n] - p.drawn[0, n])
+        total += shift
+        bent += shift * max(_unlike(new[n], old[n]), _unlike(p.flow[0, n], p.drawn[0, n]))
+    return total, bent
 
 
 @small_part
@@ -336,10 +339,10 @@ def advance(
                     reached -= level and weight * charging_work(s, s.v) + charging_work(s, s.memory)
             error = _correct(p, h)
             if power and not first_step and h > 1e-4 * length:
-                change = max(abs(reached - power), _shifted_power(p)) / abs(power)
-                error = max(
-                    error, (change / POWER_CHANGE) ** 2, change * h / length * _bend(p) / (2 * BENT_ENERGY)
-                )
+                shifted, bent = _shifted_power(p)
+                change, bend = max(abs(reached - power), shifted) / abs(power), bent / (shifted + 1e-300)
+                uneven = p.strictness * change * bend * h / length / (2 * BENT_ENERGY)
+                error = max(error, (change / POWER_CHANGE) ** 2, uneven)
             if s is not None:  # noqa: SIM102
                 if first_step and done and first == last and reached != power:
                     missed = h * (reached - power) ** 2 / (abs(power) + abs(reached)) / 6  # by the trapezoid

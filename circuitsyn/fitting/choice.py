@@ -9,7 +9,6 @@ from circuitsyn.fitting.job import Kind
 from circuitsyn.measurements.parts import Part
 from circuitsyn.measurements.recognition import MEASUREMENTS, Measurement, recognise
 
-RETENTION = "`circuitsyn fit retention` is the fit for it, and this release does not have that yet."
 FIXED_PULSES = ("yflash-pulses", "yflash-vth", "reram-dg")
 
 
@@ -63,12 +62,19 @@ def candidates(measurement: Measurement, device: str | None = None) -> list[Cand
         return [Candidate("yflash-pulses")] * ("program and erase" in traits and not device) + [
             Candidate("pulses")
         ]
+    if name == "retention" and "threshold" in traits:
+        return [Candidate("retention", None if device else "yflash")]
     if name in ("iv", "transfer") and device:
         return [Candidate({"fn-junction": "fn-iv", "yflash": "yflash-iv"}.get(device, "iv"))]
     if name == "iv":
         first = Candidate("iv", "resistor") if "ohmic" in traits else Candidate("fn-iv")
         return [first] + [Candidate("iv-loop")] * ("iv-loop" in measurement.maybe)
-    kinds = {"transfer": "yflash-iv", "pulse-change": "reram-dg", "decay": "fn-decay"}
+    kinds = {
+        "transfer": "yflash-iv",
+        "pulse-change": "reram-dg",
+        "decay": "fn-decay",
+        "retention": "retention",
+    }
     kinds |= dict.fromkeys(("iv-loop", "endurance"), "iv-loop")
     return [Candidate(kinds[name])] if name in kinds else []
 
@@ -88,8 +94,6 @@ def leading(found: Sequence[Recognised]) -> Recognised:
             f'"{each.part.table.name}" is {MEASUREMENTS[name]}' for name, each in known.items()
         )
         raise InputError(f"{first.place}: {held}. Choose with --table, or name the kind of fit.")
-    if first.measurement.name == "retention":
-        raise InputError(f"{first.place}: this is {first}. {RETENTION} {_otherwise('pulse-ramp')}")
     alike = [each for each in found if each.measurement.name == first.measurement.name]
     return next((each for each in alike if "ohmic" not in each.measurement.traits), alike[0])
 
@@ -106,7 +110,7 @@ def suited(found: Sequence[Recognised], kind: Kind) -> tuple[list[Recognised], l
         right = [
             each.command(first.place) for each in candidates(first.measurement) if each.kind != kind.name
         ]
-        instead = f"Run {right[0]}." if right else RETENTION if first.measurement.name == "retention" else ""
+        instead = f"Run {right[0]}." if right else ""
         if first.measurement.name == "iv":
             instead = iv_commands(first.place)
         hint = (
@@ -145,7 +149,7 @@ def _fault(measurement: Measurement, kind: Kind) -> str | None:
     if "amplitudes" in measurement.traits and kind.name in FIXED_PULSES:
         mend = " Choose one with --where." * (measurement.name == "pulse-change")
         return f"the amplitude of the pulses changes, and {kind.name} fits pulses of one amplitude.{mend}"
-    if "threshold" in measurement.traits and kind.name != "yflash-vth":
+    if "threshold" in measurement.traits and kind.name not in ("yflash-vth", "retention"):
         return f"{kind.name} fits conductances, and {measurement.why}."
     if kind.name == "yflash-vth" and "threshold" not in measurement.traits and not measurement.maybe:
         return f"{kind.name} fits thresholds, and these pulses are followed by a conductance."

@@ -69,6 +69,8 @@ class Panel:
     monotonic: bool = False
     floor: float = 0.0
     """Under this, a logarithmic scale turns linear, as the fit's own does."""
+    least_range: float = 0.0
+    """A miss is a share of at least this, as that of a mean is of the scatter around it."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """`replay` is a closure, which plain pickle cannot take."""

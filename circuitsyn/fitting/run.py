@@ -66,8 +66,6 @@ def fit(
         raise InputError("there is nothing to fit. Give a file, a dict of arrays or a DataFrame.")
     if not isinstance(kind, str | None):
         raise unknown("kind of fit", kind, KINDS)
-    if kind == "retention":
-        raise InputError("this release cannot fit retention yet. `circuitsyn inspect` shows such a file.")
     if kind is not None and kind not in KINDS:
         raise unknown("kind of fit", kind, KINDS)
     if kind is not None and reference is not None:
@@ -136,6 +134,12 @@ class _Request:
     inputs: tuple[Path, ...]
 
     def run(self, kind: Kind, base: Card | None) -> Fit:
+        if (
+            kind.name == "retention"
+            and not base
+            and any("threshold" in each.measurement.traits for each in self.found)
+        ):
+            base = find_card("yflash")
         if base or not kind.usual_bases:
             return self._run_on(kind, base)
         fits, refusal = list[Fit](), None

@@ -79,7 +79,7 @@ def miss_of(panel: Panel) -> Miss | None:
     if not curves:
         return None
     measured = np.concatenate([y for y, _ in curves])
-    span = float(np.ptp(measured)) or float(np.abs(measured).max()) or 1.0
+    span = max(float(np.ptp(measured)), panel.least_range) or float(np.abs(measured).max()) or 1.0
     misses = [y - replayed for y, replayed in curves]
     variances = [
         max(_white_variance(miss), _wander_variance(y) if panel.monotonic else 0)

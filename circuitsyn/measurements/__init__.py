@@ -19,6 +19,7 @@ A curve's arrays are finite, equally long, in the file's order and with the file
     reram-dg        g0, dg, and temperature if the file states it; a ramp gives a row for each pulse
     pulses          pulse, and conductance or an unscaled level; amplitude and width if the file has them
     iv-loop         voltage, current and any time; or cycle, with one of g_low, g_high, v_set and v_reset
+    retention       time, cell, and conductance or threshold; temperature and g0 if the file has them
 
 `curve.constants` holds the block's constants and the columns that are steady along the curve, under the
 file's names. These names are the same for every format, and present only where known: `device`, `cycle`,

@@ -8,11 +8,19 @@ from typing import Any
 import numpy as np
 
 from circuitsyn.errors import InputError, unknown
-from circuitsyn.measurements import cycling, trains
+from circuitsyn.measurements import cycling, retention, trains
 from circuitsyn.measurements.names import operation_of, quantity_of, words
 from circuitsyn.measurements.numbers import setting_value
 from circuitsyn.measurements.parts import Part, parts_of
-from circuitsyn.measurements.roles import KINDS, Cast, Choice, Chooser, cast_columns, temperature_of
+from circuitsyn.measurements.roles import (
+    KINDS,
+    Cast,
+    Choice,
+    Chooser,
+    cast_columns,
+    check_cast,
+    temperature_of,
+)
 from circuitsyn.measurements.selection import (
     Where,
     identity_of,
@@ -78,6 +86,9 @@ def curves_in(
     refusals: list[InputError] = []
     for part in parts:
         try:
+            if kind == "retention":
+                curves += _retention_curves(part, read_voltage)
+                continue
             table, casts = _cast(part, kind)
             if with_temperature:
                 casts = [cast | temperature_of(Chooser(table), cast) for cast in casts]
@@ -162,6 +173,47 @@ def _curves(
             curves.append(
                 Curve(name, table.source, own, columns, constants, lines, table.line_word, (*notes, *gaps))
             )
+    return curves
+
+
+def _retention_curves(part: Part, read_voltage: float | None) -> list[Curve]:
+    table, casts, keys = retention.retention_casts(part)
+    curves, everything = [], np.arange(table.rows)
+    context = replace(table, columns=[])
+    for cast in casts:
+        check_cast(Chooser(table), cast, "time")
+        notes, reading = list(table.notes), cast.get("conductance") or cast["threshold"]
+        values = _values(table, cast, read_voltage, notes)
+        complete = np.logical_and.reduce([np.isfinite(array) for array in values.values()])
+        if not complete.any():
+            continue
+        notes += _gap_note(table, everything, complete, len(casts) > 1)
+        values, constants = (
+            {role: array[complete] for role, array in values.items()},
+            _constants(context, everything, [], reading),
+        )
+        stated = retention.kelvin_of_cast(table, reading, constants.get("temperature"))
+        kelvin = retention.merged_kelvin(values.pop("temperature", np.full(complete.sum(), stated or 0.0)))
+        values["cell"], kelvin = retention.cells_of(table, keys, values["time"], kelvin, complete)
+        values |= {"temperature": kelvin} if kelvin.any() else {}
+        columns = {role: column.name for role, column in cast.items()} | {
+            f"cell {c.name}": c.name for c in keys
+        }
+        if table is not part.table:
+            columns |= {f"at {c.name}": c.name for c in retention.columns_in_time(part.chooser)}
+        name = reading.name if len(casts) > 1 else table.name
+        curves.append(
+            Curve(
+                name,
+                table.source,
+                values,
+                columns,
+                constants,
+                table.lines[complete],
+                table.line_word,
+                tuple(notes),
+            )
+        )
     return curves
 
 

@@ -11,6 +11,7 @@ from circuitsyn.measurements import cycling, trains
 from circuitsyn.measurements.loops import find_excursions
 from circuitsyn.measurements.names import is_bare_t, operation_of, terminal_of, words
 from circuitsyn.measurements.parts import Part
+from circuitsyn.measurements.retention import columns_in_time, is_threshold, stated_seconds
 from circuitsyn.measurements.roles import CONDUCTING, amplitudes, counts, moves, swept_voltages
 from circuitsyn.measurements.selection import identity_of, traces_in_rows
 from circuitsyn.measurements.shapes import (
@@ -41,6 +42,7 @@ TAKES = {
     "iv-loop": ("iv-loop", "endurance"),
     "pulses": ("pulse-ramp",),
     "reram-dg": ("pulse-change", "pulse-ramp"),
+    "retention": ("retention",),
     "yflash-iv": ("transfer", "iv"),
     "yflash-pulses": ("pulse-ramp",),
     "yflash-vth": ("pulse-ramp",),
@@ -91,6 +93,10 @@ def _recognised(part: Part) -> Measurement:
         return Measurement(
             "pulse-change", "each row has a conductance and its change", (), _pulse_traits(part)
         )
+    if not (xs or ys or chooser.named("pulse")) and columns_in_time(chooser) and _has_cells_in_rows(part):
+        return Measurement("retention", "its headings are times, and each row is a cell")
+    if _follows_many_cells(part):
+        return Measurement("retention", "it has a few readings each of many cells, against time")
     if len(cycling.state_columns(part)) > 2 and not chooser.of("time"):
         return Measurement("endurance", "it has columns for the high and the low state")
     if cycling.levels_by_cycle(part):
@@ -132,6 +138,28 @@ def _recognised(part: Part) -> Measurement:
     return _series(part, readings)
 
 
+def _has_cells_in_rows(part: Part) -> bool:
+    """A column for each pulse width has times in its headings too, but none of 0."""
+    times = [stated_seconds(column.title or column.name) for column in columns_in_time(part.chooser)]
+    return 0 in times or any(identity_of(column) == "device" for column in part.table.columns)
+
+
+def _follows_many_cells(part: Part) -> bool:
+    chooser, table = part.chooser, part.table
+    clocks = [column for column in chooser.of("time") if not column.fault]
+    is_pulsed = (
+        chooser.named("pulse")
+        or amplitudes(chooser)
+        or any(map(_PULSED.fullmatch, words(" ".join(table.names))))
+    )
+    if not clocks or is_pulsed or any(identity_of(c) in ("cycle", "operation") for c in table.columns):
+        return False
+    (time,) = _filled(clocks[0])
+    return bool(
+        np.ptp(time) and chooser.readings([]) and np.sum(time == time.min()) > max(10, len(time) / 20)
+    )
+
+
 def _filled(*columns: Column) -> list[np.ndarray]:
     known = np.logical_and.reduce([np.isfinite(column.values) for column in columns])
     return [column.values[known] for column in columns]
@@ -152,15 +180,16 @@ def _pulse_traits(part: Part) -> frozenset[str]:
 
 
 def _voltage_series(column: Column, counter: list[Column], clock: list[Column]) -> Measurement:
-    is_threshold = re.search(r"\bv ?th?\b|threshold", " ".join(words(column.name)))
-    if counter or (is_threshold and not clock):
+    if counter or (is_threshold(column) and not clock):
         return Measurement(
             "pulse-ramp", "it has a voltage against a count of pulses", (), frozenset({"threshold"})
         )
     if not clock:
         return Measurement("unknown", f"it has a voltage, but neither a time nor a current. {_NAME_THEM}")
-    if is_threshold:
-        return Measurement("retention", "it has a threshold against time", ("decay",))
+    if is_threshold(column):
+        return Measurement(
+            "retention", "it has a threshold against time", ("decay",), frozenset({"threshold"})
+        )
     return Measurement("decay", "it has a voltage against time")
 
 

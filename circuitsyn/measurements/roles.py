@@ -23,6 +23,7 @@ KINDS = {
     "reram-dg": ("g0", "dg"),
     "pulses": ("pulse", "conductance"),
     "iv-loop": ("voltage", "current"),
+    "retention": ("time", "conductance"),
 }
 """The roles that --x and --y set."""
 
@@ -37,6 +38,7 @@ _ACCEPTED = {
     "dg": ("conductance",),
     "amplitude": ("voltage",),
     "width": ("time",),
+    "threshold": ("voltage",),
 }
 _AUXILIARY = {
     "compliance",
@@ -188,7 +190,7 @@ def cast_columns(table: Table, kind: str, x: Choice, y: Choice) -> list[Cast]:
     elif kind == "iv-loop" and len(clocks := [c for c in chooser.of("time") if not c.fault]) == 1:
         casts = [cast | {"time": clocks[0]} for cast in casts if np.isfinite(clocks[0].values).all()] or casts
     for cast in casts:
-        _check(chooser, cast, x_role)
+        check_cast(chooser, cast, x_role)
     return casts
 
 
@@ -376,7 +378,7 @@ def temperature_of(chooser: Chooser, cast: Cast) -> Cast:
     return {"temperature": found[0]} if found else {}
 
 
-def _check(chooser: Chooser, cast: Cast, x_role: str) -> None:
+def check_cast(chooser: Chooser, cast: Cast, x_role: str) -> None:
     if len(set(cast.values())) < len(cast):
         raise chooser.error("one column cannot play two roles. Give both --x and --y")
     for role, column in cast.items():

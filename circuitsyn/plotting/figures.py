@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from circuitsyn.errors import legible
+from circuitsyn.errors import InputError, legible
 from circuitsyn.files import PathLike, replacing
 
 
@@ -34,3 +36,15 @@ def save(figure: Figure, path: PathLike) -> Path:
         finally:
             figure.set_layout_engine(layout)
     return Path(path)
+
+
+def on_axes(axes: Any, count: int) -> tuple[Figure, list[Any]]:
+    """The user's `axes` with their figure, or else `count` new panels."""
+    if axes is None:
+        return panels(1, count)
+    given = list(np.ravel(np.array(axes, dtype=object)))
+    if len(given) != count or not all(isinstance(one, Axes) for one in given):
+        raise InputError(
+            f"this plot takes {count} Matplotlib axes, as `plt.subplots(1, {count})` gives them."
+        )
+    return given[0].get_figure(root=True), given

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from circuitsyn.devices.laws import ZERO_CELSIUS
 from circuitsyn.errors import InputError
 from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.ordering import numbering
@@ -48,6 +49,8 @@ def _body(layout: Layout, title: str, least_ohms: float) -> Iterator[str]:
     charge = min(2e-13, LINE_VOLTS * wires.capacitance or 1.0)
     yield f".options reltol=1e-6 abstol={3e-14 / stiffest:.1e} chgtol={charge:.1e} gmin=1e-18 pivtol=1e-30\n"
     yield ".options itl1=500 itl4=100 noinit\n"
+    if (kelvin := wiring.device.given_temperature()) is not None:
+        yield f"* The cell's laws hold this temperature too\n.temp {kelvin - ZERO_CELSIUS:.12g}\n"
     yield "\n* The cell\n" + layout.definition()
     yield "\n* Wires\n"
     yield from layout.wires()
@@ -84,7 +87,7 @@ def _ending(raw: bool) -> str:
 
 def read_deck(wiring: Wiring, lines: Lines, title: str = "", raw: bool = False) -> Iterator[str]:
     """One operating point for each row of the voltages (n, line) in `lines`."""
-    floating = _floating([lines])
+    wiring, floating = wiring.for_reads(), _floating([lines])
     layout, outputs = Layout(wiring, floating, only_reads=True), output_currents(wiring)
     yield from _body(layout, title, least_ohms=100)
     for terminal, k in layout.lines():
@@ -123,6 +126,7 @@ def schedule_deck(
     title: str = "",
     raw: bool = False,
     finer: float = 1.0,
+    trtol: float = TRTOL,
 ) -> Iterator[str]:
     """`finer` divides the longest time step."""
     times, layout = corners(phases), schedule_layout(wiring, phases, bool(gains))
@@ -152,9 +156,9 @@ def schedule_deck(
     yield from _save(
         ["v(step)", "v(energy)", *(f"i(v{terminal}_{k})" for terminal, k in layout.lines()), *probes]
     )
-    yield f".options method=gear trtol={TRTOL} minbreak={LEAST_BREAK * shortest:.3g}\n"
+    yield f".options method=gear trtol={trtol:g} minbreak={LEAST_BREAK * shortest:.3g}\n"
     yield f".tran {min(shortest, longest):.6g} {number(end)} 0 {longest:.6g}\n\n.control\n"
-    yield from run_commands(coasting, end, shortest, CHECK)
+    yield from run_commands(coasting, end, shortest, CHECK, trtol)
     yield _ending(raw)
     if not raw:
         outputs = output_currents(wiring)
@@ -173,6 +177,9 @@ def deck_for(wiring: Wiring, phases: Sequence[Phase], gains: Gains, title: str) 
     """The plainest deck for a schedule: operating points if it only reads, through driven lines."""
     steady = not wiring.wires.capacitance and not _floating(phase.lines for phase in phases)
     if steady and all(phase.is_read for phase in phases):
-        terminal = wiring.device.row_terminals[0]
-        return read_deck(wiring, {terminal: np.array([phase.lines[terminal] for phase in phases])}, title)
+        driven = dict.fromkeys(terminal for phase in phases for terminal in phase.lines)
+        idle = {terminal: np.zeros(wiring.line_count(terminal)) for terminal in driven}
+        return read_deck(
+            wiring, {t: np.array([p.lines.get(t, idle[t]) for p in phases]) for t in driven}, title
+        )
     return schedule_deck(wiring, phases, gains, title)

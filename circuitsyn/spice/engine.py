@@ -1,6 +1,7 @@
 """The ngspice engine: steady reads and schedules of cells on their wires."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,15 +9,19 @@ from numpy.typing import NDArray
 from circuitsyn.devices.laws import VOLTAGES, Array
 from circuitsyn.errors import InputError, SimulationError
 from circuitsyn.spice import decks
+from circuitsyn.spice.layout import MAX_CELLS
+from circuitsyn.spice.pacing import TRTOL
 from circuitsyn.spice.raw import Plot
 from circuitsyn.spice.runner import run_deck
 from circuitsyn.spice.sources import corners, gains_of
 from circuitsyn.wiring import Lines, Phase, Trace, Wiring
 
-MAX_CELLS = 128 * 128
 MAX_STEPS = 20_000
 MAX_CELL_STEPS = 300_000
 FINER = (1.0, 3.1, 23.0)  # another longest step gives other time points, and lets the shortest be shorter
+# The deck's watcher heeds the energy so far, and so may pass over a faint step after strong ones. If the
+# meter and the trapezoid rule differ by this share of a step's energy, a run with a stricter trtol follows.
+UNEVEN_ENERGY, STRICT_TRTOL = 2e-3, 0.1
 
 
 class TimeStepError(SimulationError):
@@ -51,10 +56,12 @@ class NgspiceEngine:
                 continue
         return self._run(phases, FINER[-1])
 
-    def _run(self, phases: Sequence[Phase], finer: float) -> Trace:
+    def _run(self, phases: Sequence[Phase], finer: float, trtol: float = TRTOL) -> Trace:
         wiring, times = self._wiring, corners(phases)
         finished = times[-1, -1] - 1e-4 * phases[-1].rest
-        deck = decks.schedule_deck(wiring, phases, gains_of(wiring, phases), raw=True, finer=finer)
+        deck = decks.schedule_deck(
+            wiring, phases, gains_of(wiring, phases), raw=True, finer=finer, trtol=trtol
+        )
         try:
             (plot,) = run_deck(deck, lambda plots: plots[0]["time"][-1] >= finished)
         except SimulationError as error:
@@ -67,8 +74,14 @@ class NgspiceEngine:
                 raise TimeStepError(
                     f"ngspice stepped over an edge of {phase.label}. Change its width a little."
                 )
-        energy = [self._energy(plot, phase, *at[n, 1:4]) for n, phase in enumerate(phases)]
-        return Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], np.array(energy))
+        energy, doubt = np.transpose([self._energy(plot, p, *at[n, 1:4]) for n, p in enumerate(phases)])
+        if (
+            trtol > STRICT_TRTOL
+            and (doubt > UNEVEN_ENERGY * np.abs(energy) + 1e-9 * np.abs(energy).max()).any()
+        ):
+            with suppress(SimulationError):
+                return self._run(phases, finer, STRICT_TRTOL)
+        return Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], energy)
 
     def _outputs(self, plot: Plot) -> Array:
         columns = decks.output_currents(self._wiring)
@@ -85,16 +98,17 @@ class NgspiceEngine:
         return states | dict(zip(equations.circuit.probes, equations.probes(values), strict=True))
 
     @staticmethod
-    def _energy(plot: Plot, phase: Phase, rise: int, top: int, end: int) -> float:
-        """The integral of V·I over all sources, from the rise to the end of the flat top."""
+    def _energy(plot: Plot, phase: Phase, rise: int, top: int, end: int) -> tuple[float, float]:
+        """The integral of V·I over all sources, from the rise to the end of the flat top, and its doubt."""
         if not phase.lines:
-            return 0.0
-        # The meter's first step is of first order, too coarse for an edge on which the voltage rises too.
-        span = slice(rise, top + 1)
-        time = plot["time"][span]
-        current = np.zeros(len(time))
+            return 0.0, 0.0
+        time, meter = plot["time"][rise : end + 1], plot["v(energy)"][rise : end + 1]
+        power = np.zeros(len(time))
         for terminal, voltages in phase.lines.items():
             for k in np.flatnonzero(np.nan_to_num(voltages)):
-                current -= voltages[k] * plot[f"i(v{terminal}_{k})".lower()][span]
-        rising = np.trapezoid(current * (time - time[0]) / phase.edge, time)
-        return float(rising + plot["v(energy)"][end] - plot["v(energy)"][top])
+                power -= voltages[k] * plot[f"i(v{terminal}_{k})".lower()][rise : end + 1]
+        # The meter's first step is of first order, too coarse for an edge on which the voltage rises too.
+        edge, level = slice(top - rise + 1), slice(min(top - rise + 3, len(time) - 1), None)
+        rising = np.trapezoid(power[edge] * (time[edge] - time[0]) / phase.edge, time[edge])
+        doubt = np.trapezoid(power[level], time[level]) - (meter[-1] - meter[level][0])
+        return float(rising + meter[-1] - meter[top - rise]), abs(float(doubt))

@@ -10,6 +10,7 @@ from circuitsyn.spice.printer import fold, number
 from circuitsyn.spice.subcircuit import as_text, bare_subcircuit, subcircuit_name, used_symbols
 from circuitsyn.wiring import Wiring
 
+MAX_CELLS = 128 * 128  # that the engine runs
 MANY_CELLS = 24 * 24  # from which a deck of reads is worth making lean
 
 

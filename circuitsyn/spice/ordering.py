@@ -12,11 +12,10 @@ from itertools import combinations, cycle, pairwise
 
 import numpy as np
 
-from circuitsyn.spice.layout import Layout
+from circuitsyn.spice.layout import MAX_CELLS, Layout
 from circuitsyn.spice.printer import fold
 from circuitsyn.spice.subcircuit import inner_nodes
 
-MOST_CELLS = 128 * 128  # the engine's limit
 IN_A_SOURCE = 12
 
 
@@ -24,7 +23,7 @@ def numbering(layout: Layout) -> Iterator[str]:
     """Lines for the end of a deck of operating points. They carry no current."""
     wiring = layout.wiring
     if not (
-        layout.steady and np.prod(wiring.shape) <= MOST_CELLS and wiring.wires.row and wiring.wires.column
+        layout.steady and np.prod(wiring.shape) <= MAX_CELLS and wiring.wires.row and wiring.wires.column
     ):
         return
     # These hang on few others, so they are taken before any node on a wire.

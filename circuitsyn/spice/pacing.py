@@ -83,14 +83,14 @@ def clock(times: Array, coasting: Sequence[tuple[float, float, float]]) -> Itera
 
 
 def run_commands(
-    coasting: Sequence[tuple[float, float, float]], end: float, shortest: float, check: str
+    coasting: Sequence[tuple[float, float, float]], end: float, shortest: float, check: str, usual: float
 ) -> Iterator[str]:
     """An option takes effect in a paused run only if that was started by `run`.
 
     A stop is a corner too, and must keep clear of a source's, or that source would lose all later ones.
     """
     switches = [
-        pair for _, first, last in coasting for pair in ((first, NO_CONTROL), (last, TRTOL)) if pair[0] < end
+        pair for _, first, last in coasting for pair in ((first, NO_CONTROL), (last, usual)) if pair[0] < end
     ]
     command = "run"
     for time, trtol in switches:

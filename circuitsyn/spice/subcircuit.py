@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Literal
 
 import sympy
 from PySpice.Spice.Netlist import SubCircuit
@@ -12,8 +13,20 @@ from PySpice.Spice.Netlist import SubCircuit
 from circuitsyn.devices import elements as parts
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card
-from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr, split
-from circuitsyn.devices.noise import BOLTZMANN, KELVIN, density
+from circuitsyn.devices.laws import (
+    GAIN,
+    KELVIN,
+    NEIGHBOURS,
+    PARAMETERS,
+    SPICE_KELVIN,
+    STATES,
+    VOLTAGES,
+    WARMING,
+    ZERO_CELSIUS,
+    Expr,
+    split,
+)
+from circuitsyn.devices.noise import BOLTZMANN, density
 from circuitsyn.errors import InputError
 from circuitsyn.spice.names import TAKEN_BY_PSPICE, Scope, expressions_of, names_of
 from circuitsyn.spice.printer import SpicePrinter, comment, fold, laws_in, number
@@ -25,7 +38,7 @@ STATE_SIEMENS = 1e-3
 FADING_OHMS = 100.0
 # 0 in DC analyses and at time 0, then 1; EXP sets no breakpoint, as PWL would.
 RUNNING_SOURCE = "DC 0 EXP(0 1 1e-30 1e-30 1e30 1)"
-ZERO_CELSIUS = 273.15
+DRIFT_NOTE = "Warning: the drift in the card is statistical, and no part of this cell. `aged` applies it."
 # What an array tells a cell: the value in a lone cell, and the meaning.
 ARRAY_INPUTS = {GAIN: (1.0, "speed of writing, 0 for a stuck cell"), NEIGHBOURS: (0.0, "crosstalk received")}
 
@@ -70,6 +83,14 @@ def subcircuit_name(device: Device) -> str:
     return Scope().claim(device.name)
 
 
+def usual_state(device: Device) -> dict[str, float]:
+    """Where an instance starts unless told. A cell whose gate is off has no middle of its range."""
+    try:
+        return device.at_temperature(None).default_state()
+    except InputError:
+        return {state.name: max(state.minimum, 0.0) for state in device.states}
+
+
 def used_symbols(device: Device, steady: bool = False) -> set[Expr]:
     elements = device.equations().circuit.elements
     return _symbols(at_rest(elements) if steady else elements)
@@ -93,12 +114,12 @@ def subcircuit(
     """
     if not isinstance(device, Device):
         raise InputError(f"device must be a device such as YFlash() or card.to_device(), not {device!r:.60}.")
-    return _Cell(device, name, ports, transistor, in_testbench=True).built()
+    return _Cell(device, name, ports, transistor, "testbench").built()
 
 
 def bare_subcircuit(device: Device, ports: Sequence[Expr] = (), steady: bool = False) -> SubCircuit:
     """For our own decks, which need no noise, multiplier or guard against options, and run faster so."""
-    return _Cell(device, None, ports, None, in_testbench=False, steady=steady).built()
+    return _Cell(device, None, ports, None, "reads" if steady else "schedule").built()
 
 
 def inner_nodes(device: Device) -> list[str]:
@@ -119,20 +140,13 @@ class _Cell:
         name: str | None,
         ports: Sequence[Expr],
         transistor: Transistor | None,
-        in_testbench: bool,
-        steady: bool = False,
+        use: Literal["testbench", "schedule", "reads"],
     ) -> None:
-        self._device, self._ports, self._transistor, self._in_testbench = (
-            device,
-            ports,
-            transistor,
-            in_testbench,
-        )
+        self._device, self._ports, self._transistor = device, ports, transistor
+        self._in_testbench, self._shares = use == "testbench", use == "schedule"
         self._names = names = names_of(type(device))
-        self._elements = (
-            at_rest(device.equations().circuit.elements) if steady else device.equations().circuit.elements
-        )
-        self._shares = not (in_testbench or steady)
+        elements = device.equations().circuit.elements
+        self._elements = at_rest(elements) if use == "reads" else elements
         kept = [e for e in self._elements if not (transistor and isinstance(e, parts.Mosfet))]
         if transistor and len(kept) == len(self._elements):
             raise InputError(
@@ -140,7 +154,9 @@ class _Cell:
             )
         self._used, self._labels = _symbols(kept), Scope()
         self._spelling = names.spelling() | {port: f"V({names.ports[port]})" for port in ports}
-        self._spelling |= {KELVIN: f"(temper + {ZERO_CELSIUS})"} | (names.in_force if in_testbench else {})
+        self._spelling |= {KELVIN: f"(temper + {ZERO_CELSIUS})"} | (
+            names.in_force if self._in_testbench else {}
+        )
         nodes = [
             *(names.nodes[terminal] for terminal in device.terminals()),
             *(names.ports[port] for port in ports),
@@ -149,7 +165,14 @@ class _Cell:
             checked_name("the name", subcircuit_name(device) if name is None else name), *nodes
         )
         self._lines: list[str] = []
-        self._on_nodes: dict[Expr, Expr] = {}
+        self._stand_ins: dict[Expr, Expr] = {}
+        if not self._in_testbench:  # a deck has one temperature, and most have none to write into the laws
+            self._stand_ins |= {
+                s: sympy.sympify(device.surroundings()[s.name] or 0) for s in (KELVIN, WARMING)
+            }
+        elif WARMING in self._used:
+            is_set = f"abs(temper - {SPICE_KELVIN - ZERO_CELSIUS:g}) > 1e-6"
+            self._spelling[WARMING] = f"(({is_set}) ? ({self._show(KELVIN - PARAMETERS.t_ambient)}) : 0)"
 
     def built(self) -> SubCircuit:
         self._declare_parameters()
@@ -183,9 +206,10 @@ class _Cell:
         given.update(
             {spelt[PARAMETERS[key]]: number(v) for key, v in device if PARAMETERS[key] in self._used}
         )
+        usual = usual_state(device)
         for state in device.states:
             follows = state.starts_as and f"{{{spelt[STATES[state.starts_as]]}}}"
-            given[spelt[STATES[state.name]]] = follows or number(device.default_state()[state.name])
+            given[spelt[STATES[state.name]]] = follows or number(usual[state.name])
         given.update(
             {spelt[s]: number(v) for s, (v, _) in ARRAY_INPUTS.items() if s in self._used - set(self._ports)}
         )
@@ -200,12 +224,12 @@ class _Cell:
         given["m"] = "1"
 
     def _show(self, expr: Expr) -> str:
-        return str(SpicePrinter(self._spelling).doprint(sympy.sympify(expr).xreplace(self._on_nodes)))
+        return str(SpicePrinter(self._spelling).doprint(sympy.sympify(expr).xreplace(self._stand_ins)))
 
     def _add_shared(self) -> None:
         for expr, node in self._names.shared.items():
             self._line("B", node, (node, parts.GROUND), f"i={{V({node}) - ({self._show(expr)})}}")
-            self._on_nodes[expr] = stand_in = sympy.Symbol(f"shared_{node}", real=True)
+            self._stand_ins[expr] = stand_in = sympy.Symbol(f"shared_{node}", real=True)
             self._spelling[stand_in] = f"V({node})"
 
     def _line(self, letter: str, label: str, nodes: Sequence[str], values: str) -> None:
@@ -273,6 +297,15 @@ def as_text(netlist: object) -> str:
     return "".join(fold(line) + "\n" for line in str(netlist).splitlines() if line.strip())
 
 
+def temperature_note(device: Device) -> str:
+    if not {KELVIN, WARMING} & device.equations().symbols:
+        return "The device has no law for temperature, which moves only its noise."
+    return (
+        "The cell follows the simulator's temperature. At exactly 27 C, which is the default, it is at "
+        f"t_ambient = {device.own_temperature():g} K."
+    )
+
+
 def library(card: Card, name: str | None = None) -> str:
     """A file for .include that holds the card's cell as `name`, and says what each parameter is."""
     device = card.to_device()
@@ -288,7 +321,7 @@ def library(card: Card, name: str | None = None) -> str:
             "cancels "
             "what rshunt would drain from such a floating gate, but cshunt loads it and changes its coupling."
         )
-    notes.append("")
+    notes += [temperature_note(device), *[DRIFT_NOTE] * bool(card.drift), ""]
     for key, declared in fields.items():
         if (spelt := names.parameters[PARAMETERS[key]]) in cell.parameters:
             origin = card.parameters[key].origin if key in card.parameters else "default"

@@ -6,7 +6,6 @@ that a source names. It shares no part between them, so its time grows fast with
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cache
 
 import sympy
@@ -92,6 +91,5 @@ def at_rest(elements: Sequence[parts.Element]) -> list[parts.Element]:
             isinstance(element, parts.Branch) and held & {element.a, element.b}
         ):
             continue
-        values = {k: v.xreplace(fixed) for k, v in vars(element).items() if isinstance(v, sympy.Basic)}
-        kept.append(replace(element, **values))
+        kept.append(parts.rewritten(element, fixed))
     return kept

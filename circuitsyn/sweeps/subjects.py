@@ -118,7 +118,7 @@ class DesignSubject:
     def content(self) -> Any:
         return [
             repr({key: table for key, table in self.tables.items() if key != "title"}),
-            {name: card.to_json() for name, card in self.cards.items()},
+            {name: card.identity() for name, card in self.cards.items()},
             {name: values.tolist() for name, values in self.matrices.items()},
         ]
 
@@ -145,8 +145,10 @@ class DesignSubject:
         device = DesignFile(**tables).device
         with located("[device]"):
             card = self._card(device).with_values(device.parameters, "given")
+            card = card.replace(drift=device.drift or card.drift)
         drawn = _drawn(card, trial)
         nominal = {"name": card.device, "parameters": {name: e.value for name, e in card.parameters.items()}}
+        nominal |= {"drift": card.drift} if card.drift else {}  # type: ignore[dict-item]
         tables["device"] = nominal | {"parameters": nominal["parameters"] | drawn}  # type: ignore[operator]
         if "device" in trial.draws and tables["array"].get("spread") == "card":
             raise InputError('draw "device" and spread = "card" both draw from the population. Keep one.')
@@ -238,7 +240,7 @@ class ExperimentSubject:
         return cls(name, device, path, _cards(device, folder, choices))
 
     def content(self) -> Any:
-        return [self.name, {name: card.to_json() for name, card in self.cards.items()}, _digests(self.data)]
+        return [self.name, {name: card.identity() for name, card in self.cards.items()}, _digests(self.data)]
 
     def check(self, trial: Trial) -> None:
         if trial.engine != "fast" and "engine" not in describe(self.name)["options"]:
@@ -282,7 +284,7 @@ class NetworkSubject:
 
     def content(self) -> Any:
         files = [_digests(path) for path in (self.model, self.data, self.calibration)]
-        return [{name: card.to_json() for name, card in self.cards.items()}, files]
+        return [{name: card.identity() for name, card in self.cards.items()}, files]
 
     def check(self, trial: Trial) -> None:
         self._job(trial)

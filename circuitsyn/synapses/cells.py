@@ -11,9 +11,10 @@ from circuitsyn.arrays.cells import cell_parameters, stuck_cells, with_stuck
 from circuitsyn.arrays.steps import USUAL_REST
 from circuitsyn.arrays.write_verify import Index
 from circuitsyn.devices.base import Device, Operation
+from circuitsyn.devices.derived import settling_states
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.population import Population
-from circuitsyn.errors import SimulationError
+from circuitsyn.errors import InputError, SimulationError
 from circuitsyn.fast.layout import lay_out
 from circuitsyn.fast.lone_cells import pulse_each, read_each
 from circuitsyn.fast.stepping import stepper_for
@@ -43,7 +44,7 @@ class _Write(NamedTuple):
 
 def _write_of(device: Device, operation: Operation) -> _Write:
     idle: Mapping[str, float] = {}
-    phases = [(operation.voltages(), 0.0, 1.0), (idle, 0.0, USUAL_REST)]
+    phases = [({**device.gate_voltages(), **operation.voltages()}, 0.0, 1.0), (idle, 0.0, USUAL_REST)]
     if heater := device.write_heater():
         warming = [(heater.write_voltages(), heater.width, 0.0), (idle, USUAL_REST * heater.width, 0.0)]
         phases = [*warming, phases[0], (idle, COOLING * heater.time_constant, USUAL_REST)]
@@ -66,6 +67,11 @@ class Cells:
         speed: Array | float = 1.0,
     ) -> None:
         self.device, varied = device, parameters or {}
+        if settling := settling_states(device):
+            raise InputError(
+                f"the state {settling[0]} of {device.name} settles within a read, which tiles cannot follow. "
+                "Write it as an inner node, between two branches."
+            )
         self._states = np.column_stack([state[declared.name] for declared in device.states]).astype(float)
         self._given = np.zeros((len(self._states), 2 + len(varied)))
         for k, values in enumerate((speed, 0.0, *varied.values())):
@@ -77,6 +83,7 @@ class Cells:
         first = self.wiring(np.zeros((1, 1), np.int64))
         system = lay_out(first, in_time=False)
         self._stepper, self._signs = stepper_for(first, system), system.signs
+        self._read_bias = [self.device.gate_voltages().get(t, 0.0) for t in self.device.terminals()]
 
     def __getstate__(self) -> dict[str, Any]:
         """The stepper holds addresses of this process."""
@@ -133,6 +140,7 @@ class Cells:
 
     def currents(self, cells: Index, levels: Array) -> tuple[Array, Array]:
         """(levels, cells): the current at the output and at the input, for these input voltages."""
+        self._stepper.v[:, 0] = self._read_bias
         return read_each(self._stepper, self._states, self._given, cells, self._signs, levels)
 
 

@@ -95,11 +95,14 @@ def compare_reads(
         voltages = np.broadcast_to(
             array.device.read_voltage if read.voltages is None else read.voltages, array.shape[0]
         )
-        options = {key: getattr(read, key) for key in ("small_signal", "floating_rows", "floating_columns")}
+        options: dict[str, Any] = read.selection() | {"small_signal": read.small_signal}
         found.append(model.read(voltages, **options))
         reference.append(array.read(voltages, "ngspice", **options))
     # A floating line stands far from 0 V, so rounding in its wires shows in its current.
-    floats = any(read.floating_rows is not None or read.floating_columns is not None for read in reads)
+    floats = any(
+        read.floating_rows is not None or read.floating_columns is not None or read.scheme == "floating"
+        for read in reads
+    )
     floor = max(
         _faintest_current(array), floats * _resolved_current(array) * CHANGE_TOLERANCE / READ_TOLERANCE
     )

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from circuitsyn.arrays.bias import SCHEMES
+from circuitsyn.arrays.ageing import follows_temperature
+from circuitsyn.arrays.bias import READ_SCHEMES, SCHEMES
 from circuitsyn.designs.schema import DESIGN_VERSION
+from circuitsyn.devices.access import GATE, KINDS
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card
 from circuitsyn.wiring import EDGES_PER_WIDTH
@@ -15,6 +17,8 @@ MOST_LINES, MOST_STEPS = 4, 5
 OHMS, AMPLITUDES, WIDTHS = (0.1, 500.0), (0.5, 1.3), (0.01, 100.0)  # the last two over the usual
 FARADS = (1e-17, 1e-12)
 LONGEST_WAIT, LONGEST_IN_EDGES = 3e7, 1e10
+KELVIN = (233.0, 398.0)
+ACCESS_VOLTS = 0.65  # that a selector or a diode takes of a pulse
 
 Table = dict[str, Any]
 
@@ -23,6 +27,17 @@ class _Draw:
     def __init__(self, device: Device, rng: np.random.Generator) -> None:
         self._device, self._rng, self._operations = device, rng, device.operations()
         self.rows, self.columns = rng.integers(1, MOST_LINES + 1, 2).tolist()
+        self._access = self._some_access() if len(device.terminals()) == 2 and self._chance(0.4) else None
+        self._more = ACCESS_VOLTS if self._access and self._access["kind"] != "transistor" else 0.0
+
+    def _some_access(self) -> Table:
+        kind = str(self._rng.choice(list(KINDS)))
+        ranges = {
+            "selector": {"i0": (1e-13, 1e-9), "v0": (0.03, 0.08)},
+            "diode": {"i0": (1e-14, 1e-10), "n": (1.0, 2.0)},
+            "transistor": {"k": (1e-4, 5e-3), "gate_voltage": (1.2, 3.3)},
+        }
+        return {"kind": kind} | {name: self._between(*ends) for name, ends in ranges[kind].items()}
 
     def _chance(self, share: float) -> bool:
         return bool(self._rng.random() < share)
@@ -56,6 +71,10 @@ class _Draw:
             table["line_capacitance"] = self._between(*FARADS)
         if self._operations and self._chance(0.15):
             table["cycle_spread"] = 0.2
+        if follows_temperature(self._device) and self._chance(0.4):
+            table["temperature"] = self._between(*KELVIN)
+        if self._access:
+            table["access"] = self._access
         return table
 
     def schedule(self) -> list[Table]:
@@ -78,10 +97,17 @@ class _Draw:
         return {"step": "wait"}
 
     def _read(self) -> Table:
-        volts = self._device.read_voltage
+        volts = self._device.read_voltage + self._more
         step = {"step": "read", "width": self._device.read_width * self._between(0.1, 10)}
         low, high = sorted([-volts if self._chance(0.4) else 0.5 * volts, volts])
         step["voltages"] = self._even(low, high, self.rows)
+        if self._chance(0.25):
+            scheme = str(self._rng.choice(list(READ_SCHEMES)))
+            return step | {
+                "rows": self._some(self.rows),
+                "columns": self._some(self.columns),
+                "scheme": scheme,
+            }
         # One line of each kind stays driven, or there would be nothing to read.
         for key, count in (("floating_rows", self.rows), ("floating_columns", self.columns)):
             if count > 1 and self._chance(0.15):
@@ -98,7 +124,7 @@ class _Draw:
             step
             | ({} if operation.whole_columns else {"rows": self._some(self.rows)})
             | {
-                "amplitude": abs(operation.amplitude) * self._even(*AMPLITUDES, 1)[0],
+                "amplitude": abs(operation.amplitude) * self._even(*AMPLITUDES, 1)[0] + self._more,
                 "width": operation.width * self._between(*WIDTHS),
                 "scheme": str(self._rng.choice(list(SCHEMES))),
                 "repeat": int(self._rng.integers(1, 4)),
@@ -128,7 +154,10 @@ class _Draw:
             sizes |= dict.fromkeys(operation.voltages(), min(abs(other.amplitude) for other in usual))
         if heater := device.write_heater():
             sizes |= {terminal: 1.5 * abs(volts) for terminal, volts in heater.write_voltages().items()}
+        sizes = {terminal: size + self._more for terminal, size in sizes.items()}
         lines: Table = {}
+        if self._access and "gate_voltage" in self._access:
+            lines[GATE] = self._even(0, self._access["gate_voltage"], self.rows)
         for terminal, size in sizes.items():
             count = self.rows if terminal in device.row_terminals else self.columns
             volts = self._even(-AMPLITUDES[1] * size / 2, AMPLITUDES[1] * size / 2, count)

@@ -1,5 +1,6 @@
 """The built-in circuits on which `validate` checks a device."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,22 +9,27 @@ from typing import Any
 import numpy as np
 
 from circuitsyn.arrays import Crossbar, Heat, Pulse, Read, Wait
+from circuitsyn.arrays.ageing import ages_by_its_laws, follows_temperature
 from circuitsyn.arrays.bias import SCHEMES
 from circuitsyn.arrays.steps import Step
 from circuitsyn.arrays.tuning import tune
 from circuitsyn.designs.design import Design
+from circuitsyn.devices.access import KINDS
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import find_card
+from circuitsyn.devices.derived import settling_states
 from circuitsyn.devices.registry import BUILT_IN
-from circuitsyn.errors import located
+from circuitsyn.errors import ModelWarning, located
 from circuitsyn.spice.runner import find_ngspice
 from circuitsyn.threads import process_cores, thread_pool
 from circuitsyn.validation.closed_forms import closed_form_jobs
 from circuitsyn.validation.comparison import Comparison, compare, compare_reads
 from circuitsyn.validation.dataframe import eprop_dataframe
+from circuitsyn.validation.random_designs import ACCESS_VOLTS
 from circuitsyn.validation.tile import compare_tile, trained_tile
 
 Job = Callable[[], Comparison]
+WARMER, YEAR = 58.0, 3.15e7
 
 
 def sample_array(device: Device, shape: tuple[int, int], **options: Any) -> Crossbar:
@@ -81,10 +87,37 @@ def device_jobs(device: Device, thorough: bool = True) -> Iterator[Job]:
         yield partial(compare, "2x3 spread and stuck cells", uneven, write_train(uneven, 2))
     if {operation.direction for operation in device.operations().values()} == {-1, 1}:
         yield partial(_write_verify, sample_array(device, (2, 2), wire_resistance=2))
+    yield from _condition_jobs(device)
     if tile := trained_tile(device):
         yield partial(compare_tile, tile)
     large = sample_array(device, (32, 32), wire_resistance=1)
     yield partial(compare_reads, "32x32", large, [sample_read(large)])
+
+
+def _condition_jobs(device: Device) -> Iterator[Job]:
+    """Reads of one cell, another temperature, a long storage, and each access device."""
+    array, volts = sample_array(device, (3, 3), wire_resistance=10), device.read_voltage
+    selecting = [Read(volts, rows=0, columns=2, scheme=scheme) for scheme in ("half", "third")]
+    yield partial(compare_reads, "3x3 reads of one cell", array, selecting)
+    if follows_temperature(device):
+        array = sample_array(
+            device, (2, 2), wire_resistance=10, temperature=device.own_temperature() + WARMER
+        )
+        yield partial(
+            compare, f"2x2 at {array.temperature:g} K", array, [*write_train(array, 2), sample_read(array)]
+        )
+    if ages_by_its_laws(array.wiring) and not device.fitted_drift():
+        yield partial(compare, "a year", array, [Wait(YEAR / 4, repeat=4)])
+    for kind in KINDS.values() if len(device.terminals()) == 2 and not settling_states(device) else ():
+        array, more = (
+            sample_array(device, (2, 3), wire_resistance=10, access=kind()),
+            0.0 if kind.has_gate else ACCESS_VOLTS,
+        )
+        pulses = [
+            Pulse(name, 0, 1, amplitude=abs(op.amplitude) + more) for name, op in device.operations().items()
+        ]
+        read = Read(volts + more, rows=0, columns=1, scheme="third")
+        yield partial(compare, f"2x3 with a {kind.kind}", array, [*pulses, read])
 
 
 def _design_job(path: Path) -> Job:
@@ -100,7 +133,11 @@ def _design_job(path: Path) -> Job:
 def run_jobs(jobs: Sequence[Job], progress: Callable[[int, int], None] | None = None) -> list[Comparison]:
     find_ngspice()
     comparisons = []
-    with thread_pool(min(process_cores(), 8)) as pool:  # threads do, as the work is in ngspice's processes
+    # Threads do, as the work is in ngspice's processes. What a device's laws leave out, both engines do.
+    with (
+        warnings.catch_warnings(action="ignore", category=ModelWarning),
+        thread_pool(min(process_cores(), 8)) as pool,
+    ):
         for comparison in pool.map(lambda job: job(), jobs):
             comparisons.append(comparison)
             if progress:

@@ -9,11 +9,23 @@ import sympy
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card
 from circuitsyn.devices.elements import GROUND
-from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr, Law, split
-from circuitsyn.devices.noise import KELVIN, density
+from circuitsyn.devices.laws import (
+    GAIN,
+    KELVIN,
+    NEIGHBOURS,
+    PARAMETERS,
+    SPICE_KELVIN,
+    STATES,
+    VOLTAGES,
+    WARMING,
+    Expr,
+    Law,
+    split,
+)
+from circuitsyn.devices.noise import density
 from circuitsyn.errors import InputError
 from circuitsyn.spice.printer import laws_in
-from circuitsyn.spice.subcircuit import ARRAY_INPUTS
+from circuitsyn.spice.subcircuit import ARRAY_INPUTS, DRIFT_NOTE, temperature_note, usual_state
 from circuitsyn.veriloga.printer import VerilogPrinter, real
 from circuitsyn.veriloga.text import Scope, comment, statement, string
 
@@ -47,11 +59,15 @@ class _Module:
         self.parameters = {s: scope.claim(split(s)[1]) for s in settable if s in used}
         self.initial = {s.name: scope.claim(f"initial_{s.name}") for s in device.states}
         self.ports = {terminal: scope.claim(terminal) for terminal in device.terminals()}
+        self.inner = {node: scope.claim(node) for node in device.equations().inner}
         self.nodes = {s.name: scope.claim(f"{s.name}_change") for s in self.changing}
         self.names: dict[Any, str] = {STATES[s.name]: scope.claim(s.name) for s in device.states}
         self.names |= {kind: scope.claim(kind.__name__) for kind in self.laws}
-        self.names |= {VOLTAGES[terminal]: f"V({port})" for terminal, port in self.ports.items()}
+        self.names |= {
+            VOLTAGES[terminal]: f"V({port})" for terminal, port in (self.ports | self.inner).items()
+        }
         self.names |= {VOLTAGES[GROUND]: "0.0", KELVIN: "$temperature", **self.parameters}
+        self.names |= {WARMING: scope.claim("warming")} if WARMING in used else {}
         self.shared = _repeated(self._expressions())
         self.variables = {expr: sympy.Symbol(f"s_{n}", real=True) for n, expr in enumerate(self.shared, 1)}
         for serial, (expr, symbol) in enumerate(self.variables.items(), 1):
@@ -75,8 +91,11 @@ class _Module:
                 "States keep their initial values in DC and AC analyses, and change in a transient. "
                 "The node NAME_change integrates the change of the state NAME."
             )
+        yield from comment(temperature_note(self.device))
+        yield from comment(DRIFT_NOTE) if self.device.fitted_drift() else ()
         yield from ("", '`include "disciplines.vams"', "", f"module {self.name}({ports});")
         yield from (f"    inout {ports};", f"    electrical {ports};")
+        yield from (f"    electrical {node};" for node in self.inner.values())
         for state in self.changing:
             yield f"    electrical {self.nodes[state.name]};  // 1 V stands for {state.scale:g} " + string(
                 state.unit
@@ -108,7 +127,7 @@ class _Module:
                 yield from _parameter(
                     name, getattr(device, key), device.unit_of(key), meaning, _range(fields[key])
                 )
-        start = device.default_state()
+        start = usual_state(device)
         for state in device.states:
             low = f"[{real(state.minimum)}" if state.minimum > -sympy.oo else "(-inf"
             meaning = f"at the start: {state.meaning}"
@@ -118,6 +137,8 @@ class _Module:
         for state in device.states:
             attributes = f"(* desc={string(state.meaning)}, units={string(state.unit)} *)"
             yield f"    {attributes} real {self.names[STATES[state.name]]};"
+        if WARMING in self.names:
+            yield f"    real {self.names[WARMING]};"
         if self.variables:
             yield from statement(f"real {', '.join(self.names[s] for s in self.variables.values())};", 1)
 
@@ -136,6 +157,12 @@ class _Module:
         yield "    endfunction"
 
     def _behaviour(self) -> Iterator[str]:
+        if WARMING in self.names:
+            is_set, excess = (
+                f"abs($temperature - {SPICE_KELVIN}) > 1e-6",
+                self._show(KELVIN - PARAMETERS.t_ambient),
+            )
+            yield from statement(f"{self.names[WARMING]} = ({is_set}) ? ({excess}) : 0.0;", 2)
         for state in self.device.states:
             change = f" + {real(state.scale)}*V({self.nodes[state.name]})" if state in self.changing else ""
             yield f"        {self.names[STATES[state.name]]} = {self.initial[state.name]}{change};"
@@ -174,7 +201,9 @@ class _Module:
 
     def _between(self, a: str, b: str) -> tuple[str, int]:
         """A branch's nodes, and -1 if it had to be turned round: ground can only come second."""
-        return ", ".join(self.ports[node] for node in (a, b) if node != GROUND), -1 if a == GROUND else 1
+        return ", ".join(
+            (self.ports | self.inner)[node] for node in (a, b) if node != GROUND
+        ), -1 if a == GROUND else 1
 
 
 def _parameter(name: str, value: float | str, unit: str, meaning: str, allowed: str) -> Iterator[str]:

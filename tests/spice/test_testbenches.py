@@ -31,7 +31,7 @@ def ngspice(tmp_path):
     return run
 
 
-def read_write_read(name, instance="", options="", uic=False):
+def read_write_read(name, instance="", options="", uic=False, kelvin=None):
     """A deck, commands that print a read before a strong pulse and after, and the fast engine's two."""
     device = BUILT_IN[name]()
     label, operation = next(iter(device.operations().items()))
@@ -57,7 +57,9 @@ def read_write_read(name, instance="", options="", uic=False):
         "linearize out",
         "print out[25] out[140]",
     ]
-    array = cs.Crossbar(device, state={key: [[float(value)]] for key, value in state.items()})
+    array = cs.Crossbar(
+        device, state={key: [[float(value)]] for key, value in state.items()}, temperature=kelvin
+    )
     reads = cs.Read(width=0.8 * width, rest=0)
     fast = array.run(
         [reads, cs.Pulse(label, amplitude=1.1 * abs(operation.amplitude), rest=0), reads]
@@ -82,10 +84,11 @@ def test_options(ngspice, name, instance, options, uic):
 
 
 @pytest.mark.parametrize("name", ["yflash", "thermal-reram", "fn-synapse", "vteam"])
+@pytest.mark.filterwarnings("ignore:.*no law for temperature")
 @pytest.mark.parametrize("mode", ["ps", "psa", "hs", "hsa", "lt", "ltpsa", "ki", "spe", "eg", "xs", "a"])
 def test_compatibility_modes(ngspice, name, mode):
-    deck, commands, fast = read_write_read(name)
-    agree(ngspice(name, deck + "\n.temp 85", commands, mode), fast)
+    deck, commands, fast = read_write_read(name, kelvin=313.15)
+    agree(ngspice(name, deck + "\n.temp 40", commands, mode), fast)
 
 
 @pytest.mark.parametrize(("setting", "mode"), [("vt=0.03", None), ("vt_=0.03", None), ("vt_=0.03", "ps")])
@@ -127,6 +130,7 @@ def test_noise_is_thermal_or_shot(ngspice, name, volts, cells, celsius):
     deck = f".temp {celsius}\nV1 a 0 DC {volts} AC 1\nH1 out 0 V1 1\n"
     deck += f"X1 {' '.join(pins)} {subcircuit_name(device)} m={cells}"
     (found,) = ngspice(name, deck, "noise v(out) V1 lin 2 1k 2k\nsetplot noise1\nprint onoise_spectrum[0]")
+    device = device.at_temperature(None if celsius == 27 else 273.15 + celsius)
     drawn = float(device.currents({device.row_terminals[0]: volts or 0.1}, state)[device.row_terminals[0]])
     density = (
         2 * e * drawn
@@ -153,3 +157,28 @@ def test_two_cards_share_a_deck(cli, ngspice, tmp_path):
     assert "module wang(" in cli("export", "yflash", "--format", "verilog-a", "--name", "wang").out
     for language, name in (("spice", "a b"), ("verilog-a", "module"), ("card", "wang")):
         assert cli("export", "yflash", "--format", language, "--name", name).status == 2
+
+
+@pytest.mark.parametrize("mode", [None, "ps"])
+def test_the_whole_cell_follows_the_temperature(ngspice, mode):
+    corners = {-40: 233.15, 27: None, 125: 398.15}
+    deck = "Vd d 0 2\nVs s 0 0\nX1 d s s yflash initial_charge=-5e-14"
+    commands = "\n".join(f"option temp={celsius}\nop\nprint i(vs)" for celsius in corners)
+    arrays = [cs.Crossbar(cs.YFlash(), state={"charge": [[-5e-14]]}, temperature=k) for k in corners.values()]
+    assert ngspice("yflash", deck, commands, mode) == approx([a.read([2.0])[0] for a in arrays], rel=2e-3)
+
+
+def test_a_hot_corner_writes_more(ngspice):
+    deck = """Vh h 0 PULSE(0 0.3 10u 1u 1u 10m 1)\nVg g 0 PULSE(0 1.5 10u 1u 1u 10m 1)
+Vt t 0 PULSE(0 0.85 11m 0.28u 0.28u 279.72u 1)\nX1 t g 0 h thermal_reram
+.options reltol=1e-6 trtol=1 method=gear"""
+    schedule = [cs.Drive({"heat": 0.3, "gate": 1.5}, width=0.01, rest=1e-3), cs.Pulse("set")]
+    for celsius in (-40, 60):
+        (found,) = ngspice(
+            "thermal-reram", f"{deck}\n.temp {celsius}", "tran 20u 12m\nprint v(x1.g_us)[length(time)-1]-52.5"
+        )
+        array = cs.Crossbar(cs.ThermalReRAM(), [[52.5e-6]], temperature=celsius + 273.15)
+        assert found == approx(
+            1e6 * array.run(schedule).states["conductance"][-1].item() - 52.5, rel=0.01, abs=1e-4
+        )
+        assert (found > 1) == (celsius > 27)

@@ -154,3 +154,18 @@ def test_noise(bench, device, shot):
     amperes = float(device.read_current(volts, device.default_state()))
     expected = 2 * 1.602177e-19 * amperes if shot else 4 * 1.380649e-23 * 300.15 * amperes / volts
     assert read_plots(compiled.folder / "result.raw")[0]["onoise"][0] == approx(expected, rel=1e-3)
+
+
+def test_a_module_follows_the_temperature_and_solves_its_inner_node(bench):
+    sources = {"d": ["dc=2"], "sr": ["dc=0"], "si": ["dc=0"]}
+    compiled, hot = (
+        bench(cs.YFlash()),
+        cs.Crossbar(cs.YFlash(), state={"charge": [[-5e-14]]}, temperature=358.15),
+    )
+    plot = compiled.run(sources, "op", {"initial_charge": -5e-14}, options="temp=85 reltol=1e-7 abstol=1e-30")
+    assert compiled.output(cs.YFlash(), plot) == approx(hot.read([2.0]), rel=1e-5)
+    array = cs.Crossbar(cs.Resistor(), [[1e-4]], access=cs.Selector())
+    cell = array.wiring.device
+    assert bench(cell).read(cell, 0.9, {"initial_conductance": 1e-4}) == approx(
+        array.read([0.9])[0], rel=1e-5
+    )

@@ -21,7 +21,9 @@ class Cause(NamedTuple):
     mend: str
 
     def transfer(self, layer: Layer, ranges: Ranges) -> Transfer:
-        return replace(layer.transfer.plain(_exact(layer)), **self.alone(layer), ranges=ranges)
+        return replace(
+            layer.transfer.plain(_exact(layer)), **self.alone(layer), scale=layer.scale, ranges=ranges
+        )
 
 
 def exact_ranges(layer: Layer, vectors: Floats) -> Ranges:
@@ -37,8 +39,7 @@ def _exact(layer: Layer) -> Floats:
 
 
 def _misses(layer: Layer, stuck: bool) -> dict[str, Any]:
-    aimed = layer.linear if layer.technology.makes_up_for_wires else layer.held
-    return {"linear": _exact(layer) + (aimed - layer.targets) * (layer.stuck_weights == stuck)}
+    return {"linear": _exact(layer) + (layer.programmed - layer.targets) * (layer.stuck_weights == stuck)}
 
 
 def _in_reads(layer: Layer, field: str) -> dict[str, Any]:
@@ -47,8 +48,8 @@ def _in_reads(layer: Layer, field: str) -> dict[str, Any]:
     return {name: getattr(layer.transfer, name) for name in fields}
 
 
-def causes_in(technology: Technology) -> list[Cause]:
-    """Those that act with these settings."""
+def causes_in(technology: Technology, exposed: bool = False) -> list[Cause]:
+    """Those that act with these settings, on cells that may have been `exposed` to time or temperature."""
     settings, made_up = technology.settings, technology.makes_up_for_wires
     by_output = (
         "" if settings.scaling == "output" else " scaling=output gives weak outputs more of the range."
@@ -107,6 +108,16 @@ def causes_in(technology: Technology) -> list[Cause]:
                 "the cells' curved I–V",
                 lambda layer: _in_reads(layer, "square"),
                 "Lower input_voltage, or set bit_serial.",
+            ),
+        ),
+        (
+            exposed,
+            Cause(
+                "time and temperature",
+                lambda layer: {
+                    "linear": _exact(layer) + (layer.aimed * np.float32(layer.gain) - layer.programmed)
+                },
+                "Recalibrate the gains, with chip.recalibrated(), or program the cells again.",
             ),
         ),
         (settings.dac_bits, Cause("DAC", lambda layer: {"dac_bits": settings.dac_bits}, "Raise dac_bits.")),

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from circuitsyn.arguments import checked
+from circuitsyn.arrays.ageing import MEND
 from circuitsyn.chips.chip import Chip, ChipWarning
 from circuitsyn.chips.graphs.running import Batching, Feeds, Progress, Runner, count_of, taken
 from circuitsyn.chips.graphs.sampling import Sample
 from circuitsyn.chips.layer import Layer
 from circuitsyn.chips.scoring.causes import causes_in, exact_ranges
 from circuitsyn.chips.scoring.data import Data
+from circuitsyn.chips.scoring.lifetime import MOST_CELLS, has_a_lifetime, lifetime_rows
 from circuitsyn.chips.scoring.scores import Tally, Task, is_float
 from circuitsyn.chips.tile_checks import SPICE_TOLERANCE, SpiceCheck, spice_check, tile_error
 from circuitsyn.errors import SimulationError, located
@@ -29,7 +31,7 @@ SMALL_LOSS = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """`layers` and `causes` are the rows of two tables. The causes were tried on `explained` inputs."""
+    """`layers`, `causes` and `lifetime` are rows of tables. The last two were tried on `explained` inputs."""
 
     chip: Chip = field(repr=False)
     metrics: dict[str, Any]
@@ -39,6 +41,7 @@ class Evaluation:
     causes: list[dict[str, Any]] = field(repr=False)
     explained: int = field(repr=False)
     spice: SpiceCheck | None = field(repr=False)
+    lifetime: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     @checked
     def save(self, folder: PathLike, title: str = "A network on tiles") -> list[Path]:
@@ -49,7 +52,9 @@ class Evaluation:
             return write_report(self, place, title)
 
 
-def evaluate(chip: Chip, source: Any, spice: bool, explain: bool, progress: Progress | None) -> Evaluation:
+def evaluate(
+    chip: Chip, source: Any, spice: bool, explain: bool, lifetime: bool | None, progress: Progress | None
+) -> Evaluation:
     data = source if isinstance(source, Data) else Data(source, chip.network)
     feeds, labels = data.sample(EXPLAINED_INPUTS)
     assert labels is not None
@@ -85,13 +90,16 @@ def evaluate(chip: Chip, source: Any, spice: bool, explain: bool, progress: Prog
         for row, errors in zip(layers, _layer_errors(chip, exact, few), strict=True):
             row |= errors
         causes = _cause_rows(chip, exact, lambda run: Tally(task).add(run(feeds), floats, labels), outputs)
+    ages, unaged = _lifetime(
+        chip, explain, lifetime, lambda run: Tally(task).add(run(feeds), floats, labels), outputs
+    )
     check, unchecked = _in_spice(chip, spice)
     metrics = (
         tally.metrics() | _costs(chip, layers) | {"spice_error": check and check.error, "inputs": data.count}
     )
-    notes = (*_collapse(tally), *_doubts(metrics), *chip.notes, *unchecked)
+    notes = (*_collapse(tally), *_doubts(metrics), *chip.notes, *unaged, *unchecked)
     advice = tuple(_advice(metrics, causes, layers)) if explain else ()
-    return Evaluation(chip, metrics, notes, advice, layers, causes, count_of(feeds), check)
+    return Evaluation(chip, metrics, notes, advice, layers, causes, count_of(feeds), check, ages)
 
 
 def _spaced(feeds: Feeds, most: int) -> Feeds:
@@ -158,13 +166,31 @@ def _cause_rows(
     chip: Chip, exact: list[Sample], scored: Callable[[Runner], Tally], outputs: list[str]
 ) -> list[dict[str, Any]]:
     rows, ranges = [], [exact_ranges(layer, s.vectors) for layer, s in zip(chip.layers, exact, strict=True)]
-    for cause in causes_in(chip.technology):
+    for cause in causes_in(chip.technology, chip.layers[0].fresh is not None):
         transfers = list(map(cause.transfer, chip.layers, ranges))
         found = scored(chip.runner(transfers, outputs)).metrics()
         lost = None if found["accuracy"] is None else found["float_accuracy"] - found["accuracy"]
         scores = {key: found[key] for key in ("accuracy", "agreement", "output_error")}
         rows.append({"cause": cause.name, "accuracy_lost": lost, **scores, "mend": cause.mend})
     return sorted(rows, key=lambda row: -row["output_error"])
+
+
+def _lifetime(
+    chip: Chip, explain: bool, wanted: bool | None, scored: Callable[[Runner], Tally], outputs: list[str]
+) -> tuple[list[dict[str, Any]], list[str]]:
+    if not (explain if wanted is None else wanted):
+        return [], []
+    if not has_a_lifetime(chip):
+        return [], [f"{chip.device.name} cells have no law of retention or temperature. {MEND}"] * bool(
+            wanted
+        )
+    if not wanted and chip.cell_count > MOST_CELLS:
+        return [], [
+            "A chip of this size is scored against time and temperature only if you ask, with --lifetime."
+        ]
+    return lifetime_rows(
+        chip, lambda layers: scored(chip.runner([x.transfer for x in layers], outputs)).metrics()
+    ), []
 
 
 def _in_spice(chip: Chip, wanted: bool) -> tuple[SpiceCheck | None, list[str]]:

@@ -11,13 +11,14 @@ from matplotlib.ticker import EngFormatter
 from circuitsyn import __version__
 from circuitsyn.arrays.result import write_csv
 from circuitsyn.chips.scoring.evaluation import Evaluation
+from circuitsyn.chips.scoring.lifetime import lifetime_figure
 from circuitsyn.chips.settings import Settings
 from circuitsyn.chips.tile_checks import SpiceCheck
 from circuitsyn.files import inert, write_text
 from circuitsyn.plotting.figures import panels, plain
 from circuitsyn.plotting.html import Page
 
-REPORT_FILES = ("report.html", "metrics.json", "tile.cir", "layers.csv", "causes.csv")
+REPORT_FILES = ("report.html", "metrics.json", "tile.cir", "layers.csv", "causes.csv", "lifetime.csv")
 REPORT_VERSION = 1
 MEANINGS = {
     "accuracy": "of the chip",
@@ -88,7 +89,10 @@ def as_json(found: Evaluation) -> dict[str, Any]:
     return {
         "device": chip.device.name,
         "seed": chip.seed,
-        **{name: getattr(found, name) for name in ("metrics", "notes", "advice", "causes", "layers")},
+        **{
+            name: getattr(found, name)
+            for name in ("metrics", "notes", "advice", "causes", "layers", "lifetime")
+        },
         "digital": digital_rows(found),
         "settings": chip.settings,
         "card": card and json.loads(card.to_json()),
@@ -102,7 +106,11 @@ def write_report(found: Evaluation, folder: Path, title: str) -> list[Path]:
         write_text(folder / "metrics.json", json.dumps(head | as_json(found), indent=2) + "\n"),
         found.chip.write_netlist(folder / "tile.cir", *(found.spice or (0, 0))[:2]),
     ]
-    for name, rows in (("layers", found.layers), ("causes", found.causes)):
+    for name, rows in (
+        ("layers", found.layers),
+        ("causes", found.causes),
+        *[("lifetime", found.lifetime)] * bool(found.lifetime),
+    ):
         cells = (
             [inert(value) if isinstance(value, str) else value for value in row.values()] for row in rows
         )
@@ -135,6 +143,15 @@ def _page(found: Evaluation, title: str) -> Page:
         )
         page.table(*cause_table(found))
         page.image(_causes_figure(found), "The output error of each cause alone, and of all together.")
+    if found.lifetime:
+        page.heading("Time and temperature")
+        open_dots = " Open dots lie past the retention that was measured." * any(
+            not row["measured"] for row in found.lifetime
+        )
+        page.image(
+            lifetime_figure(found.lifetime),
+            f"On {found.explained:,} inputs. Recalibrated is with one new gain for each layer.{open_dots}",
+        )
     page.heading("Layer by layer")
     if "error_alone" in found.layers[0]:
         page.image(

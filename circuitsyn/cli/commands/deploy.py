@@ -58,6 +58,10 @@ def command(
         list[str] | None, typer.Option("--deck", metavar="LAYER:TILE", help="Write this tile's deck too.")
     ] = None,
     spice: Annotated[bool, typer.Option(help="Check one tile in ngspice.")] = True,
+    lifetime: Annotated[
+        bool | None,
+        typer.Option(help="Score against time and temperature.  [default: up to a million cells]"),
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="Folder for results.  [default: out/deploy-MODEL]")] = None,
     listing: Annotated[bool, typer.Option("--list", help="List the settings.")] = False,
     as_json: JsonFlag = False,
@@ -105,7 +109,7 @@ def command(
             tile_of(chip, *place)  # a wrong --deck is refused before the scoring
         _say("scoring and explaining" + ", then one tile in ngspice" * spice)
         with progress_bar("scoring") as progress:
-            found = chip.evaluate(scored, spice=spice, progress=progress)
+            found = chip.evaluate(scored, spice=spice, lifetime=lifetime, progress=progress)
         files = found.save(folder, f"{model.name} on {chip.device.name} tiles")
         files += [chip.write_netlist(folder / name, *place) for name, place in tiles.items()]
         files += [] if is_saved else [chip.save(folder / CHIP)]

@@ -17,6 +17,7 @@ from circuitsyn.folders import claim_in
 EXAMPLES = (
     "circuitsyn fit fits/memristor-pulses.csv",
     "circuitsyn fit iv-loop fits/memristor-loops.csv --base vteam",
+    "circuitsyn fit retention fits/memristor-retention.csv",
     "circuitsyn fit fn-decay fits/fn-decay.csv",
     "circuitsyn fit fn-iv fits/fn-iv.csv --set capacitance=1e-11",
     "circuitsyn fit yflash-iv fits/yflash-iv.csv --set m=1.85",
@@ -33,7 +34,8 @@ def command(
         typer.Argument(
             metavar="[KIND] FILE...",
             help="Lab files, fitted together. The kind follows from what they measured, unless you name it: "
-            "pulses, iv-loop, iv, fn-decay, fn-iv, yflash-iv, yflash-pulses, yflash-vth or reram-dg.",
+            "pulses, iv-loop, retention, iv, fn-decay, fn-iv, yflash-iv, yflash-pulses, yflash-vth or "
+            "reram-dg.",
         ),
     ],
     x: reading.XOption = None,
@@ -90,7 +92,7 @@ def command(
 ) -> None:
     """Fit measurements, and write a device card, a plot and a report."""
     kind, files = _kind_and_files(arguments)
-    if kind not in (None, "retention"):
+    if kind is not None:
         check_choice("kind of fit", kind, FIT_KINDS)
     check_choice("loss", loss, LOSSES)
     selection, span, given = assignments(where, "--where"), _limits(limits), assignments(settings, "--set")
