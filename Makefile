@@ -6,7 +6,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --di
 # Tests start many processes, which should not each compile every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test solvers test-newer-ngspice torch lint bench generated ngspice
+.PHONY: demo test solvers test-newer-ngspice torch lint docs pictures bench generated ngspice
 
 demo: .venv/product ngspice
 	$(BIN)/circuitsyn demo
@@ -34,6 +34,14 @@ lint: .venv/development
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/development
+	$(BIN)/mkdocs build --strict
+
+pictures: .venv/development ngspice
+	$(BIN)/python scripts/schematics.py
+	$(BIN)/python scripts/tutorials.py
+	$(BIN)/python scripts/readme_picture.py
+
 # badcrossbar computes without pycairo, which it asks for and which needs a C library.
 bench: .venv/development ngspice
 	$(PIP) --no-deps badcrossbar pathvalidate sigfig
@@ -41,6 +49,7 @@ bench: .venv/development ngspice
 
 generated: .venv/product
 	$(BIN)/python scripts/parameter_tables.py
+	$(BIN)/python scripts/tutorials.py notebook
 	for design in netlists/*.toml; do $(BIN)/circuitsyn netlist $$design -o $${design%.toml}.cir || exit 1; done
 	for device in fn-junction fn-synapse yflash thermal-reram resistor memristor nonlinear-memristor vteam filament; do \
 		$(BIN)/circuitsyn export $$device --format spice -o models/$$device.lib && \

@@ -44,9 +44,10 @@ for split in range(int(sys.argv[2]) if len(sys.argv) > 2 else 20):
     half = np.random.default_rng(split).random(relaxed.cell.max() + baked.cell.max()) < 0.5
     device = cs.fit("retention", [table[half[table.cell]] for table in (relaxed, baked)]).card.to_device()
     for seen, (start, change, seconds, kelvin) in zip(cases(half), cases(~half), strict=True):
-        array = cs.Crossbar(device, [start.clip(*device.conductance_range())], seed=split)
+        copies = np.tile(start, 10).clip(*device.conductance_range())  # so that the draws add little noise
+        array = cs.Crossbar(device, [copies], seed=split)
         true, aged = moments(start, change), (array.aged(seconds, kelvin).conductance - array.conductance)[0]
-        for name, found in (("card", moments(start, aged)), ("fitted half", moments(*seen[:2]))):
+        for name, found in (("card", moments(copies, aged)), ("fitted half", moments(*seen[:2]))):
             misses[name] += list(np.abs(found - true) / true[:, 1:])
 for name, rows in misses.items():
     mean, deviation = np.transpose(rows)

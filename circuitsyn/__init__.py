@@ -3,9 +3,10 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The public names by module. They load on first use, so that `circuitsyn --help` is instant.
+# __init__.pyi tells editors and type checkers of them.
 _PUBLIC = {
     "arrays": ("Converter", "Crossbar", "Drive", "Heat", "Pulse", "Read", "Result", "Wait"),
     "arrays.worst_case": ("Margins", "margins"),
@@ -22,10 +23,11 @@ _PUBLIC = {
     "devices.population": ("Population",),
     "devices.resistor": ("Resistor",),
     "devices.thermal_reram": ("ThermalReRAM",),
+    "devices.user_files": ("load_device",),
     "devices.vteam": ("VTEAM",),
     "devices.yflash": ("YFlash",),
     "errors": ("CircuitsynError", "InputError", "ModelWarning", "SimulationError"),
-    "fitting": ("fit",),
+    "fitting": ("Fit", "fit"),
     "learning": ("learn",),
     "sweeps": ("SweepResult", "sweep"),
 }

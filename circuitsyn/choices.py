@@ -7,6 +7,7 @@ from circuitsyn.errors import unknown
 
 ENGINES = ("fast", "ngspice")
 LOSSES = ("robust", "linear")
+FIGURE_FORMATS = ("png", "pdf", "svg")
 GEOMETRIES = ("baseline", "improved")
 # Each with its module in `fitting.kinds`, or with the `Kind` that a program has added.
 FIT_KINDS: dict[str, Any] = {

@@ -1,12 +1,14 @@
 """Reading users' files within a size limit, and writing outputs atomically."""
 
 import codecs
+import csv
 import os
+import re
 import shutil
 import stat
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -50,9 +52,20 @@ def check_present(*paths: PathLike | None) -> None:
             raise _cannot_read(path, error) from None
 
 
+def device_file(name: str) -> tuple[Path, str] | None:
+    """The file and the rest, if `name` is FILE.py or FILE.py:NAME."""
+    found = re.fullmatch(r"(.+\.py)(?::([^/\\]*))?", name, re.DOTALL)
+    return (Path(found[1]), found[2] or "") if found else None
+
+
 def names_a_card(name: str) -> bool:
-    """Whether `name` is a card's path, and not DEVICE or DEVICE:PRESET."""
-    return Path(name).suffix.lower() == ".json" or len(Path(name).parts) > 1 or is_file(name)
+    """Whether `name` is the path of a card or of a device's Python file, and not DEVICE or DEVICE:PRESET."""
+    return (
+        bool(device_file(name))
+        or Path(name).suffix.lower() == ".json"
+        or len(Path(name).parts) > 1
+        or is_file(name)
+    )
 
 
 def read_text(path: PathLike, limit: int) -> str:
@@ -165,4 +178,15 @@ def remove_unfinished() -> None:
 def write_text(path: PathLike, text: str) -> Path:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+    return Path(path)
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Path:
+    with (
+        replacing(path) as scratch,
+        scratch.open("w", encoding="utf-8", errors="replace", newline="") as stream,
+    ):
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)
     return Path(path)

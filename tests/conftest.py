@@ -64,3 +64,9 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def own_devices(monkeypatch):
+    """Devices that a test loads from files are forgotten after it."""
+    monkeypatch.setattr("circuitsyn.devices.user_files._loaded", {})

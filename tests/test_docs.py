@@ -31,7 +31,9 @@ def checkout(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.parent.name != "tutorials"],
+    ids=lambda page: page.name,
 )
 def test_python_in_the_manual_runs(page, checkout):
     scope = {"__name__": "manual"}

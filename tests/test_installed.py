@@ -41,6 +41,10 @@ def test_the_demo_runs_from_a_wheel(root, tmp_path):
     summary, out = json.loads(done.stdout), tmp_path / "out" / "demo"
     assert summary["fits"]["fn-decay"]["k2"]["value"] == approx(325, rel=0.02)
     assert summary["metrics"]["accuracy"] == 1
+    assert all(
+        (tmp_path / "site/circuitsyn" / name).exists()
+        for name in ("py.typed", "__init__.pyi", "demo/files/examples/file-to-card.ipynb")
+    )
     assert summary["network"]["accuracy"] > summary["network"]["float_accuracy"] - 0.05 > 0.8
     assert summary["network"]["spice_error"] < 0.01
     for device in ("fn-synapse", "yflash", "thermal-reram"):

@@ -17,7 +17,8 @@ from circuitsyn.errors import ModelWarning, SimulationError
 from circuitsyn.wiring import Phase, Wires, Wiring
 
 # Under 150 K, the number was most likely meant in °C, and no law here holds.
-COLDEST, HOTTEST = 150.0, 1000.0
+COLDEST: float = 150.0
+HOTTEST: float = 1000.0
 DAY = 86400.0
 MEND = "`circuitsyn fit retention` gives it one from a measurement."
 

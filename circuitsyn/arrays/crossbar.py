@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitsyn.arguments import checked
-from circuitsyn.arrays import ageing, cells, checks, probing
+from circuitsyn.arrays import ageing, cells, checks, display, probing
 from circuitsyn.arrays.bias import Mask
 from circuitsyn.arrays.converters import Converter, Periphery
 from circuitsyn.arrays.result import Result
@@ -26,6 +26,7 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.devices.population import Population
 from circuitsyn.errors import InputError
 from circuitsyn.files import PathLike, replacing
+from circuitsyn.plotting.display import Displayed, Draw, Outline
 from circuitsyn.wiring import Wires, Wiring
 
 LEAST_OHMS, MOST_OHMS = 1e-6, 1e9
@@ -39,7 +40,7 @@ def _ohms(name: str, value: Any) -> float:
     return ohms
 
 
-class Crossbar:
+class Crossbar(Displayed):
     """An array of cells on resistive wires. Its cells never change: `run` gives a new array.
 
     conductance: (rows, cols), each cell's small-signal conductance at its read bias, in siemens.
@@ -427,6 +428,20 @@ class Crossbar:
         return kept | ({"_noise": copy.deepcopy(self._noise)} if "_noise" in kept else {})
 
     def __repr__(self) -> str:
-        access, kelvin = self.access, self._wiring.device.given_temperature()
-        more = (f", each with a {access.kind}" if access else "") + (f", at {kelvin:g} K" if kelvin else "")
-        return f"<Crossbar of {self.shape[0]}×{self.shape[1]} {self.device.name} cells{more}>"
+        return f"<{display.array_title(self)}>"
+
+    def _outline(self) -> Outline:
+        return display.array_outline(self)
+
+    def _panels(self) -> Sequence[Draw]:
+        from circuitsyn.arrays import plots
+
+        return [partial(plots.draw_conductance, self.conductance)]
+
+    def _columns(self) -> dict[str, Any]:
+        own = {
+            "conductance (S)": self.conductance,
+            **display.titled(self.device, self.state),
+            **self.parameters,
+        }
+        return display.cell_columns(own | ({"stuck": self.stuck} if self.stuck.any() else {}))

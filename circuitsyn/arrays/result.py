@@ -1,18 +1,20 @@
 """What a schedule did to an array. Both engines give the same type."""
 
-import csv
-import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from circuitsyn.arguments import checked
+from circuitsyn.arrays import display
 from circuitsyn.devices.laws import Array
-from circuitsyn.files import PathLike, replacing, write_text
+from circuitsyn.files import PathLike, replacing, write_csv
 from circuitsyn.folders import results_folder
+from circuitsyn.plotting.display import Displayed, Draw, Outline, quantity, span
 
 if TYPE_CHECKING:
     from circuitsyn.arrays.crossbar import Crossbar
@@ -21,16 +23,8 @@ RESULT_VERSION = 1
 RESULT_FILES = ("result.npz", "steps.csv", "currents.csv", "conductance.csv", "disturb.csv")
 
 
-def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Path:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(rows)
-    return write_text(path, text.getvalue())
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Displayed):
     """With repeats written out, a schedule has `len(labels)` steps.
 
     time, states, conductance: at the start and after each step (without history, after the last only).
@@ -55,6 +49,49 @@ class Result:
         """Write everything to result.npz, and the tables that people open as CSV."""
         with results_folder(folder, "simulate", RESULT_FILES, self.inputs) as place:
             return self._write(place)
+
+    def _outline(self) -> Outline:
+        (rows, cols), counts = self.array.shape, Counter(self.labels)
+        facts = [
+            ("steps", ", ".join(f"{count:,} {label}" for label, count in counts.items())),
+            ("time", quantity(self.time[-1], "s")),
+            ("energy", quantity(self.energy.sum(), "J")),
+            ("final conductance", span(self.conductance[-1], "S")),
+            ("largest disturb", quantity(np.abs(self.disturb).max(), "S")),
+            *([("read currents", span(self.currents, "A"))] if self.currents.size else []),
+        ]
+        return Outline(
+            f"Result of {len(self.labels):,} step(s) on {rows}×{cols} {self.array.device.name} cells, on the "
+            f"{self.engine} engine",
+            facts,
+        )
+
+    def _panels(self) -> Sequence[Draw]:
+        from circuitsyn.arrays import plots
+
+        wanted = {
+            plots.draw_course: True,
+            plots.draw_reads: self.currents.size,
+            plots.draw_energy: (self.energy > 0).any(),
+        }
+        return [partial(draw, self) for draw, has_data in wanted.items() if has_data]
+
+    def _columns(self) -> dict[str, Any]:
+        """A row for each cell at the start and after each step."""
+        kept, cells = len(self.time), self.disturb.size
+        steps = np.linspace(0, len(self.labels), kept).astype(int)
+        after = {"step": steps, "kind": np.array(["start", *self.labels])[steps], "time (s)": self.time}
+        places = {
+            name: np.tile(values, kept)
+            for name, values in display.cell_columns({"": self.disturb}).items()
+            if name
+        }
+        planes = {"conductance (S)": self.conductance, **display.titled(self.array.device, self.states)}
+        return (
+            {k: np.repeat(v, cells) for k, v in after.items()}
+            | places
+            | {k: v.ravel() for k, v in planes.items()}
+        )
 
     def _write(self, folder: Path) -> list[Path]:
         arrays = {

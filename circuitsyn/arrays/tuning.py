@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitsyn.arguments import checked
-from circuitsyn.arrays import checks
+from circuitsyn.arrays import checks, display
 from circuitsyn.arrays.crossbar import Crossbar
-from circuitsyn.arrays.result import write_csv
 from circuitsyn.arrays.steps import Heat, Pulse, Step, Wait, cooling
 from circuitsyn.arrays.trains import Train
 from circuitsyn.arrays.verify_reads import VerifyRead
 from circuitsyn.arrays.write_verify import Index, Pacer, Pulses, Targets, write_verify
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, unknown
-from circuitsyn.files import PathLike
+from circuitsyn.files import PathLike, write_csv
+from circuitsyn.plotting.display import Displayed, Draw, Outline, quantity, span
 
 MAX_CELLS = 256 * 256
 AT_ONCE = ("cell", "row")
@@ -27,8 +28,8 @@ AIM = 0.6  # of the tolerance, which leaves room for later disturb
 COOLING = 6.0  # time constants before a read, as a warm cell reads high
 
 
-@dataclass(frozen=True, eq=False)
-class Tuning:
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning(Displayed):
     """`schedule`, run on `start`, gives `array`. `error` is each cell's relative miss, free of read noise
     and the ADC, and `unconverged` the (row, column) of each cell that is outside the tolerance.
     """
@@ -77,6 +78,37 @@ class Tuning:
         return self.start.write_netlist(
             path, self.schedule or [Wait(self.start.device.read_width)], "write-verify"
         )
+
+    def _outline(self) -> Outline:
+        (rows, cols), pulses = self.array.shape, sum(isinstance(step, Pulse) for step in self.schedule)
+        facts = [
+            ("pulses", f"{pulses:,} in {self.rounds} round(s)"),
+            ("energy", quantity(self.energy, "J")),
+            ("largest miss", f"{np.abs(self.error).max():.2%}"),
+            ("conductance", span(self.array.conductance, "S")),
+        ]
+        return Outline(
+            f"Tuning of {rows}×{cols} {self.array.device.name} cells: {len(self.unconverged)} outside the "
+            "tolerance",
+            facts,
+        )
+
+    def _panels(self) -> Sequence[Draw]:
+        from circuitsyn.arrays import plots
+
+        return [
+            partial(plots.draw_tuning_error, self),
+            partial(plots.draw_conductance, self.array.conductance),
+        ]
+
+    def _columns(self) -> dict[str, Any]:
+        converged = np.ones(self.array.shape, bool)
+        converged[tuple(np.array(self.unconverged, int).reshape(-1, 2).T)] = False
+        planes: dict[str, Any] = {
+            "start (S)": self.start.conductance,
+            "conductance (S)": self.array.conductance,
+        }
+        return display.cell_columns(planes | {"error": self.error, "converged": converged})
 
 
 def _listed(columns: Any) -> str:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -18,16 +19,14 @@ from circuitsyn.devices.base import Device, Operation
 from circuitsyn.devices.derived import JOINT
 from circuitsyn.devices.laws import VOLTAGES, Array
 from circuitsyn.errors import InputError
+from circuitsyn.plotting.display import Displayed, Draw, Outline, quantity
 from circuitsyn.wiring import Lines, Wiring
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_LINES, MOST_SIZES = 1024, 100
 
 
-@dataclass(frozen=True, eq=False)
-class Margins:
+@dataclass(frozen=True, eq=False, repr=False)
+class Margins(Displayed):
     """For square arrays of `sizes`. A lone cell on ideal wires has margins of 1, and one under 0 fails.
 
     read: the least current of a cell that is on, less the largest of one that is off, over a lone cell's.
@@ -47,24 +46,32 @@ class Margins:
     def write(self) -> Array:
         return self.delivered - self.disturb
 
-    def plot(self, axes: Any = None) -> "Figure":
-        """Both margins against the size, on two axes."""
-        from circuitsyn.plotting.figures import on_axes, plain
+    def _outline(self) -> Outline:
+        columns = self._columns()
+        rows = [
+            (size, *(f"{share:.3f}" for share in shares))
+            for size, *shares in zip(*columns.values(), strict=True)
+        ]
+        volts = (
+            f"{name} at {quantity(size, 'V')}"
+            for name, size in {"Read": self.read_voltage, **self.write_voltages}.items()
+        )
+        return Outline(
+            f"Margins of {self.label}, from {self.sizes.min()} to {self.sizes.max()} lines",
+            rows,
+            list(columns),
+            [f"{', '.join(volts)}."],
+        )
 
-        figure, areas = on_axes(axes, 2)
-        for area, name in zip(areas, ("read", "write"), strict=True):
-            area.plot(self.sizes, getattr(self, name), "o-", label=plain(self.label))
-            area.set(
-                xlabel="rows, and columns",
-                ylabel=f"{name} margin, over a lone cell's",
-                xscale="log",
-                ylim=(-0.5, 1.05),
-            )
-            area.set_xticks(self.sizes, map(str, self.sizes))
-            area.minorticks_off()
-            area.axhline(0, color="k", linewidth=0.6)
-        areas[0].legend(fontsize=8)
-        return figure
+    def _panels(self) -> Sequence[Draw]:
+        from circuitsyn.arrays.plots import draw_margin
+
+        return [partial(draw_margin, self, name) for name in ("read", "write")]
+
+    def _columns(self) -> dict[str, Any]:
+        return {"size": self.sizes} | {
+            name: getattr(self, name) for name in ("read", "write", "delivered", "disturb")
+        }
 
 
 def _across(wiring: Wiring, lines: Lines, high: str, low: str) -> Array:

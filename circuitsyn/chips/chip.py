@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -26,6 +26,7 @@ from circuitsyn.chips.wire_load import wire_warning
 from circuitsyn.devices.base import Device
 from circuitsyn.errors import InputError, SimulationError
 from circuitsyn.files import PathLike
+from circuitsyn.plotting.display import Displayed, Draw, Outline, quantity
 
 if TYPE_CHECKING:
     from circuitsyn.chips.scoring.evaluation import Evaluation
@@ -37,7 +38,7 @@ class ChipWarning(UserWarning):
     """Something that bears on what a chip scores."""
 
 
-class Chip:
+class Chip(Displayed):
     """Call it as you would the model: `chip(x)`. `deploy` makes one.
 
     layers: those on tiles, in the graph's order. digital: the work that stays off them, for one input.
@@ -264,6 +265,47 @@ class Chip:
     def __repr__(self) -> str:
         cells = f"{self.cell_count:,} {self.device.name} cells"
         return f"<Chip: {len(self.layers)} layer(s) on {self.tile_count:,} tile(s) with {cells}>"
+
+    def _outline(self) -> Outline:
+        rows = [
+            (*counts, quantity(joules, "J"), quantity(volts, "V"))
+            for *counts, joules, volts in zip(*self._columns().values(), strict=True)
+        ]
+        return Outline(
+            repr(self)[1:-1], rows, [name.partition(" (")[0] for name in self._columns()], self.notes
+        )
+
+    def _panels(self) -> Sequence[Draw]:
+        from circuitsyn.chips import plots
+
+        return [partial(plots.draw_weights, self.layers), partial(plots.draw_layer_errors, self.layers)]
+
+    def _columns(self) -> dict[str, Any]:
+        """A row for each layer."""
+        names = (
+            "layer",
+            "inputs",
+            "outputs",
+            "tiles",
+            "cells",
+            "pulses",
+            "write energy (J)",
+            "wire drop (V)",
+        )
+        rows = [
+            (
+                x.name,
+                x.weights.shape[1],
+                x.weights.shape[0] * x.weights.shape[2],
+                len(list(x.sheet.tiles())),
+                int(np.prod(x.cells.shape)),
+                x.pulses,
+                x.write_energy,
+                x.load.drop,
+            )
+            for x in self.layers
+        ]
+        return dict(zip(names, zip(*rows, strict=True), strict=True))
 
 
 def tile_of(chip: Chip, layer: int, tile: int) -> Crossbar:

@@ -107,7 +107,7 @@ def _chip(manifest: dict[str, Any], arrays: dict[str, np.ndarray], device: Devic
         raise InputError(f"its cells are {manifest['device']}. Give such a device, or none.")
     kind = device_class(manifest["device"]) if device is None else type(device)
     card = manifest["card"] and Card(**manifest["card"])
-    drift = manifest["drift"] and Drift(**manifest["drift"])
+    drift = manifest.get("drift") and Drift(**manifest["drift"])
     technology = Technology(
         kind(**manifest["parameters"]).placed(None, drift), Settings(**manifest["settings"]), card
     )
@@ -130,7 +130,7 @@ def _chip(manifest: dict[str, Any], arrays: dict[str, np.ndarray], device: Devic
         int(manifest["seed"]),
         batching,
         digital,
-        tuple(map(str, manifest["history"])),
+        tuple(map(str, manifest.get("history", ()))),
     )
 
 
@@ -179,5 +179,5 @@ def _layer(
         ranges,
         own["examples"] if ranges else None,
         own.get("fresh"),
-        checks.number("gain", about["gain"], 1e-9),
+        checks.number("gain", about.get("gain", 1.0), 1e-9),
     )

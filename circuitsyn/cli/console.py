@@ -9,11 +9,46 @@ from typing import Annotated, Any
 import typer
 
 from circuitsyn.errors import InputError
-from circuitsyn.files import check_present, names_a_card
+from circuitsyn.files import check_present, device_file, names_a_card
+from circuitsyn.plotting.formats import figures_as
 
 SHOWN = 10  # items of a list
 DesignArgument = Annotated[Path, typer.Argument(metavar="DESIGN.toml", help="A design file.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
+
+
+def _use_format(context: typer.Context, name: str) -> str:
+    context.with_resource(figures_as(name))
+    return name
+
+
+FigureFormatOption = Annotated[
+    str,
+    typer.Option(
+        metavar="png|pdf|svg",
+        callback=_use_format,
+        help="Of the figures. Each has its numbers beside it, as CSV.",
+    ),
+]
+
+
+def _load(paths: list[Path] | None) -> list[Path] | None:
+    if paths:
+        check_present(*paths)
+        from circuitsyn.devices.user_files import load_files
+
+        load_files(paths)
+    return paths
+
+
+LoadOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE.py",
+        callback=_load,
+        help="Run this file, so that cards and designs can name its devices.",
+    ),
+]
 
 
 def assignments(pairs: Iterable[str] | None, flag: str) -> dict[str, str]:
@@ -29,7 +64,8 @@ def assignments(pairs: Iterable[str] | None, flag: str) -> dict[str, str]:
 
 
 def check_cards(*names: str | None) -> None:
-    check_present(*(name for name in names if name and names_a_card(name)))
+    for name in filter(None, names):
+        check_present(found[0] if (found := device_file(name)) else name if names_a_card(name) else None)
 
 
 def print_json(content: Mapping[str, object]) -> None:

@@ -4,8 +4,10 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from circuitsyn.arrays import Result
+from circuitsyn.demo.examples import example
 from circuitsyn.designs.design import Design
-from circuitsyn.designs.outputs import SIMULATION_FILES, save_simulation
+from circuitsyn.designs.outputs import save_simulation, simulation_files
 from circuitsyn.files import replacing, write_text
 from circuitsyn.fitting import Fit, fit
 from circuitsyn.folders import results_folder
@@ -28,13 +30,7 @@ class Chain:
     fits: dict[str, Fit]
     design: Design
     comparison: Comparison
-    overlay: Path
-
-
-def example(folder: str, name: str) -> Path:
-    """An example file: inside an installed package, or at the top of a checkout."""
-    packaged = Path(__file__).parent / folder / name
-    return packaged if packaged.exists() else Path(__file__).parents[2] / folder / name
+    result: Result
 
 
 def _design_with_card(device: str) -> str:
@@ -59,8 +55,8 @@ def run_chain(device: str, out: Path) -> Chain:
     design = Design.load(write_text(folder / "design.toml", _design_with_card(device)))
     write_text(folder / "cell.lib", library(design.card))
     design.write_netlist(folder / "array.cir")
-    with results_folder(folder / "simulation", "simulate", SIMULATION_FILES) as place:
-        save_simulation(design, design.run(), place)
+    with results_folder(folder / "simulation", "simulate", simulation_files()) as place:
+        save_simulation(design, result := design.run(), place)
     comparison = compare("fitted array", design.array, design.schedule)
-    (overlay,) = save_overlays([comparison], folder)
-    return Chain(device, folder, fits, design, comparison, overlay)
+    save_overlays([comparison], folder)
+    return Chain(device, folder, fits, design, comparison, result)

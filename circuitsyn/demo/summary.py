@@ -11,10 +11,11 @@ from circuitsyn.errors import MissingExtraError
 from circuitsyn.files import check_folder, write_text
 from circuitsyn.fitting.page import PARAMETER_HEADER, parameter_rows
 from circuitsyn.folders import results_folder
-from circuitsyn.learning import learn
+from circuitsyn.learning import Run, learn
+from circuitsyn.plotting.formats import figure_files
 from circuitsyn.plotting.html import Page
 from circuitsyn.spice import runner
-from circuitsyn.validation.plots import case_table
+from circuitsyn.validation.plots import case_table, overlay_figure
 
 EXPERIMENT, NETWORK_DEVICE = "letters", "yflash"
 
@@ -34,7 +35,7 @@ def _run(out: Path, announce: Callable[[str], None]) -> dict[str, Any]:
         announce(f"{device}: fit, card, deck, fast engine against ngspice")
         chains.append(run_chain(device, out))
     announce(f"learning: {EXPERIMENT}")
-    metrics = learn(EXPERIMENT, out=out / "learning").metrics
+    learnt = learn(EXPERIMENT, out=out / "learning")
     cases = [case for chain in chains for case in chain.comparison.cases]
     announce(f"network: a small classifier on the fitted {NETWORK_DEVICE} card")
     try:
@@ -48,18 +49,18 @@ def _run(out: Path, announce: Callable[[str], None]) -> dict[str, Any]:
         "fits": {name: fit.as_json()["parameters"] for chain in chains for name, fit in chain.fits.items()},
         "cases": [case.to_json() for case in cases],
         "passed": all(case.passed for case in cases),
-        "metrics": metrics,
+        "metrics": learnt.metrics,
         "network": network and network.metrics,
     }
     write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
-    page = _page(chains, summary, out)
+    page = _page(chains, summary, learnt)
     if network:
         _add_network(page, network)
     page.save(out / "report.html")
     return summary
 
 
-def _page(chains: Sequence[Chain], summary: dict[str, Any], out: Path) -> Page:
+def _page(chains: Sequence[Chain], summary: dict[str, Any], learnt: Run) -> Page:
     page, cases = Page("circuitsyn demo"), [case for chain in chains for case in chain.comparison.cases]
     page.paragraph(
         "For each of three devices, a measurement file was fitted, the fitted card was built into a "
@@ -74,17 +75,19 @@ def _page(chains: Sequence[Chain], summary: dict[str, Any], out: Path) -> Page:
             page.table(PARAMETER_HEADER, parameter_rows(fit))
             for warning in fit.warnings:
                 page.warning(warning)
-            page.image(chain.folder / f"fit-{name}" / "fit.png", f"The fit of {name}.csv.")
-        page.image(chain.folder / "simulation" / "course.png", f"{chain.design.title}, with the fitted card.")
-        page.image(chain.overlay, "The same schedule on both engines.")
+            page.saved_image(
+                fit.plot(), chain.folder / f"fit-{name}" / figure_files("fit")[0], f"The fit of {name}.csv."
+            )
+        page.image(chain.result.plot(), f"{chain.design.title}, with the fitted card.")
+        page.image(overlay_figure(chain.comparison), "The same schedule on both engines.")
         page.paragraph("To run this array again, from the folder of this page:")
         page.code(f"circuitsyn simulate {chain.device}/design.toml\nngspice -b {chain.device}/array.cir")
     page.heading("Learning: letters on a Y-flash array")
     page.paragraph("The task of Danial et al. (2019), on the preset of that paper and the fast engine.")
     numbers = {name: value for name, value in summary["metrics"].items() if isinstance(value, int | float)}
     page.table(["metric", "value"], ((name, f"{value:.4g}") for name, value in numbers.items()))
-    for picture in sorted((out / "learning").glob("*.png")):
-        page.image(picture, f"circuitsyn learn {EXPERIMENT}")
+    for figure in learnt.figures.values():
+        page.image(figure, f"circuitsyn learn {EXPERIMENT}")
     return page
 
 

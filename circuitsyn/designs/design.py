@@ -42,7 +42,7 @@ def titled(tables: Mapping[str, Any], path: PathLike) -> dict[str, Any]:
     return {"title": legible(Path(path).stem), **tables}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """With a [tune] table, `tuning` holds the write-verify, and its pulses open `schedule`.
 
@@ -95,6 +95,9 @@ class Design:
     def run(self, engine: str = "fast", *, history: bool = True, progress: Progress = None) -> Result:
         result = self.array.run(self.schedule, engine, history=history, progress=progress)
         return replace(result, inputs=self.inputs)
+
+    def __repr__(self) -> str:
+        return f"<Design {self.title!r:.60}: {len(self.schedule):,} step(s) on a {repr(self.array)[1:]}"
 
     def netlist(self) -> str:
         return self.array.netlist(self.schedule, self.title)

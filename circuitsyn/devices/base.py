@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from circuitsyn.arguments import checked
+from circuitsyn.devices import display
 from circuitsyn.devices.closed_forms import ClosedForm
 from circuitsyn.devices.drift import Drift
 from circuitsyn.devices.elements import Circuit, Element, Integrator, Model
@@ -29,6 +30,7 @@ from circuitsyn.devices.laws import (
 )
 from circuitsyn.devices.sketches import Sketch
 from circuitsyn.errors import InputError, unknown
+from circuitsyn.plotting.display import Displayed, Draw, Outline
 from circuitsyn.records import Record
 
 Origin = Literal["published", "fitted", "illustrative", "given"]
@@ -108,7 +110,7 @@ class Heater:
         return {self.row: float(row), self.column: float(column)}
 
 
-class Device(Record):
+class Device(Displayed, Record):
     """A kind of cell and its parameter values. Subclasses declare the class variables and `model`.
 
     In an array, `row_terminals` lie on row lines and `column_terminals` on column lines. A read drives
@@ -381,6 +383,21 @@ class Device(Record):
         return whole | {
             s.name: whole[s.starts_as] for s in self.states if s.starts_as and s.name not in state
         }
+
+    def __repr__(self) -> str:
+        return display.short_form(self)
+
+    __str__ = __repr__
+
+    def _outline(self) -> Outline:
+        notes = ["It has a fitted drift, which `aged` applies."] * bool(self._drift)
+        return Outline(f"{self.name} device", display.parameter_rows(self._columns()), display.HEADER, notes)
+
+    def _panels(self) -> Sequence[Draw]:
+        return display.panels_of(self)
+
+    def _columns(self) -> dict[str, list[Any]]:
+        return display.parameter_columns(self, {})
 
 
 def _conductance_by_first_state(device: Device, value: Array, parameters: Values) -> Array:

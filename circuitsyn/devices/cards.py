@@ -3,7 +3,7 @@
 import copy
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -11,13 +11,16 @@ from pydantic import Field, field_validator, model_validator
 from pydantic_core import to_json
 
 from circuitsyn.arguments import checked, is_path
+from circuitsyn.devices import display
 from circuitsyn.devices.base import Device, Origin
 from circuitsyn.devices.drift import Drift
 from circuitsyn.devices.population import Population
 from circuitsyn.devices.registry import device_class
-from circuitsyn.errors import InputError, located
-from circuitsyn.files import PathLike, names_a_card, read_text, write_text
+from circuitsyn.devices.user_files import chosen_in
+from circuitsyn.errors import InputError, legible, located
+from circuitsyn.files import PathLike, device_file, names_a_card, read_text, write_text
 from circuitsyn.parsing import parse_json
+from circuitsyn.plotting.display import Displayed, Draw, Outline
 from circuitsyn.records import Number, Record, check_version
 
 CARD_FORMAT = "circuitsyn-card"
@@ -32,7 +35,7 @@ class Entry(Record):
     stderr: Number | None = Field(default=None, ge=0)
 
 
-class Card(Record):
+class Card(Displayed, Record):
     """`population` is the spread over devices, `uncertainty` that of the fit; `source` says what made it.
 
     `cycle_spread` and `read_noise` are as a `Crossbar` takes them, where a fit has measured them.
@@ -133,9 +136,34 @@ class Card(Record):
     def save(self, path: PathLike) -> Path:
         return write_text(path, self.to_json())
 
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _outline(self) -> Outline:
+        fitted = sum(entry.origin == "fitted" for entry in self.parameters.values())
+        held = [name for name in ("population", "cycle_spread", "read_noise", "drift") if getattr(self, name)]
+        title = f"Card of a {self.device}: {fitted} of {len(self.parameters)} parameters fitted"
+        return Outline(
+            title + f", with {', '.join(held)}" * bool(held),
+            display.parameter_rows(self._columns()),
+            display.HEADER,
+        )
+
+    def _panels(self) -> Sequence[Draw]:
+        return display.panels_of(self.to_device())
+
+    def _columns(self) -> dict[str, list[Any]]:
+        return display.parameter_columns(self.to_device(), self.parameters)
+
 
 def find_card(name_or_path: str) -> Card:
-    """The card in a file, or that of DEVICE or DEVICE:PRESET."""
+    """The card in a file, that of DEVICE or DEVICE:PRESET, or that of the device in FILE.py[:NAME]."""
+    if found := device_file(name_or_path):
+        kind, preset, digest = chosen_in(*found)
+        card = Card.from_preset(kind.name, preset)
+        return card.replace(
+            source=card.source | {"device file": {"name": legible(found[0].name), "sha256": digest}}
+        )
     if names_a_card(name_or_path):
         return Card.load(Path(name_or_path))
     device, _, preset = name_or_path.partition(":")

@@ -13,7 +13,10 @@ from circuitsyn.devices.elements import Branch, Model
 from circuitsyn.devices.laws import Array, Expr, Symbols, law
 from circuitsyn.errors import InputError
 
-K1, K2, V0, CAPACITANCE = 1.6e13, 325.0, 7.5, 10e-12
+K1: float = 1.6e13
+K2: float = 325.0
+V0: float = 7.5
+CAPACITANCE: float = 10e-12
 
 
 @law

@@ -1,35 +1,18 @@
-"""Devices by name: ours, and those that installed packages offer through an entry point."""
+"""Devices by name: ours, those of files that the user loaded, and those of installed packages."""
 
 from functools import cache
 from importlib.metadata import entry_points
 
 from circuitsyn.devices.base import Device
+from circuitsyn.devices.built_in import BUILT_IN
 from circuitsyn.devices.filament import Filament
-from circuitsyn.devices.fn_junction import FNJunction
-from circuitsyn.devices.fn_synapse import FNSynapse
 from circuitsyn.devices.memristor import Memristor
 from circuitsyn.devices.nonlinear_memristor import NonlinearMemristor
-from circuitsyn.devices.resistor import Resistor
-from circuitsyn.devices.thermal_reram import ThermalReRAM
+from circuitsyn.devices.user_files import loaded_devices
 from circuitsyn.devices.vteam import VTEAM
-from circuitsyn.devices.yflash import YFlash
 from circuitsyn.errors import InputError, unknown
 
 ENTRY_POINT_GROUP = "circuitsyn.devices"
-BUILT_IN: dict[str, type[Device]] = {
-    kind.name: kind
-    for kind in (
-        FNJunction,
-        FNSynapse,
-        YFlash,
-        ThermalReRAM,
-        Resistor,
-        Memristor,
-        NonlinearMemristor,
-        VTEAM,
-        Filament,
-    )
-}
 
 
 @cache
@@ -44,12 +27,17 @@ def _taken_by_users() -> set[str]:
 
 
 def device_names() -> list[str]:
-    return [*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names - BUILT_IN.keys())]
+    return [
+        *BUILT_IN,
+        *sorted({*entry_points(group=ENTRY_POINT_GROUP).names, *loaded_devices()} - BUILT_IN.keys()),
+    ]
 
 
 def device_class(name: str) -> type[Device]:
     if name in BUILT_IN and name not in _taken_by_users():
         return BUILT_IN[name]
+    if name in (loaded := loaded_devices()):
+        return loaded[name]
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         try:
             kind = entry.load()
@@ -58,4 +46,6 @@ def device_class(name: str) -> type[Device]:
         if not (isinstance(kind, type) and issubclass(kind, Device) and getattr(kind, "name", "") == name):
             raise InputError(f'device "{name}": {entry.value} must be a Device subclass with that name.')
         return kind
-    raise unknown("device", name, device_names())
+    raise InputError(
+        f"{unknown('device', name, device_names())} For a device in a file of your own, add --load FILE.py."
+    )

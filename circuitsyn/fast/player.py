@@ -15,8 +15,7 @@ from circuitsyn.fast.phases import TIMING, run_phases
 from circuitsyn.fast.stepping import on_wires, stepper_for
 from circuitsyn.wiring import Phase, Trace, Wiring
 
-# Write-verify corrects a pulse's error by its next read. In a schedule errors add up, and a current that is a
-# difference or lies near a state's bound magnifies them.
+# A schedule reports the energy of each step, where write-verify gives only a sum over many.
 STRICTNESS = 4.0
 
 

@@ -52,7 +52,7 @@ class Stepper(NamedTuple):
     shared_state: int  # -1 without crosstalk
     side: float
     diagonal: float
-    strictness: float  # divides the tolerances of the states and the energy
+    strictness: float  # divides BENT_ENERGY
     floor: Array
     leeway: Array  # for each state, on top of its floor
     rates: Array  # two sets of: each state's rate, then its derivative by that state
@@ -220,7 +220,7 @@ def _correct(p: Stepper, h: float) -> float:
         floor += STATE_TOLERANCE * BESIDE_LARGEST * from_bits(largest)
         follows, last_trend, trend = p.follows[k], p.trend[0, k], p.trend[1, k]
         for n in range(len(x)):
-            change, tolerance = x[n] - start[n], STATE_TOLERANCE / p.strictness
+            change, tolerance = x[n] - start[n], STATE_TOLERANCE
             unforeseen = new[n] - old[n] - slope[n] * change
             if follows:
                 stiff, trend[n] = h * slope[n] < -STIFF, unforeseen / h

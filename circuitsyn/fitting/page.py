@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from circuitsyn import __version__
 from circuitsyn.errors import CircuitsynError
@@ -16,11 +17,15 @@ from circuitsyn.fitting.result import Fit, Panel, Replay
 from circuitsyn.folders import results_folder
 from circuitsyn.measurements.recognition import MEASUREMENTS
 from circuitsyn.plotting import figures
+from circuitsyn.plotting.formats import figure_files
 from circuitsyn.plotting.html import Page
 
 PARAMETER_HEADER = ("parameter", "value", "standard error", "95 % interval", "unit", "meaning")
 MOST_CORRELATIONS = 15
-FIT_FILES = ("card.json", "fit.png", "report.html")
+
+
+def fit_files() -> list[str]:
+    return ["card.json", *figure_files("fit"), "report.html"]
 
 
 def parameter_rows(fit: Fit) -> list[tuple[str, ...]]:
@@ -37,7 +42,7 @@ def _numbers(estimate: Estimate) -> tuple[str, str, str]:
 
 def write_outputs(fit: Fit, folder: PathLike, overlay: bool = True) -> dict[str, Path]:
     """A failure of the overlay is added to the fit's warnings."""
-    names = (*FIT_FILES, "cycles.csv") if fit.cycles else FIT_FILES
+    names = fit_files() + ["cycles.csv"] * bool(fit.cycles)
     with results_folder(folder, "fit", names, fit.inputs) as place:
         return _write(fit, place, overlay)
 
@@ -60,12 +65,15 @@ def _write(fit: Fit, folder: Path, overlay: bool) -> dict[str, Path]:
             fit.warnings.append(missing)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
-        written["plot"] = figures.save(fit_figure(fit, replays), folder / "fit.png")
-    written["report"] = _page(fit, written["plot"], replays, missing).save(folder / "report.html")
+        figure = fit_figure(fit, replays)
+        written["plot"], written["numbers"] = figures.save_with_numbers(figure, folder, "fit")
+        written["report"] = _page(fit, figure, written["plot"], replays, missing).save(folder / "report.html")
     return written
 
 
-def _page(fit: Fit, plot: Path, replays: dict[Panel, list[Replay]], missing: str | None) -> Page:
+def _page(
+    fit: Fit, figure: Figure, plot: Path, replays: dict[Panel, list[Replay]], missing: str | None
+) -> Page:
     names = [file["name"] for file in fit.files] or ["arrays"]
     page = Page(f"{fit.kind} fit of {names[0]}" + f" and {len(names) - 1} more" * (len(names) > 1))
     if fit.measurement in MEASUREMENTS.keys() - {"unknown"}:
@@ -93,7 +101,9 @@ def _page(fit: Fit, plot: Path, replays: dict[Panel, list[Replay]], missing: str
     )
 
     page.heading("Data, fit and replay")
-    page.image(plot, "Grey points were left out of the fit." if fit.excluded else "Every point was used.")
+    page.saved_image(
+        figure, plot, "Grey points were left out of the fit." if fit.excluded else "Every point was used."
+    )
     used = sum(int(series.used.sum()) for panel in fit.panels for series in panel.series)
     page.table(
         ("points", "count"), [("used", used), *((f"left out: {w}", n) for w, n in fit.excluded.items())]

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from circuitsyn.fitting.result import OUTLIER, Fit, Panel, Replay, Series
 from circuitsyn.measurements.shapes import branches
-from circuitsyn.plotting.figures import plain
+from circuitsyn.plotting.figures import Picture, plain
 
 MOST_POINTS = 3000  # of one curve; a denser one is thinned
 MOST_CURVES = 100
@@ -22,7 +22,7 @@ EXCLUDED_MARKERS = "xv^s+D1*"
 def fit_figure(fit: Fit, replays: Mapping[Panel, Sequence[Replay]] | None = None) -> Figure:
     columns = min(len(fit.panels), 2)
     rows = -(-len(fit.panels) // columns)
-    figure = Figure(figsize=(7 if columns == 1 else 11, 5.8 * rows), dpi=120, layout="constrained")
+    figure = Picture(figsize=(7 if columns == 1 else 11, 5.8 * rows), dpi=120, layout="constrained")
     areas = figure.subfigures(rows, columns, squeeze=False).flat
     for panel, area in zip(fit.panels, areas, strict=False):
         if panel.residual_label:
@@ -33,6 +33,11 @@ def fit_figure(fit: Fit, replays: Mapping[Panel, Sequence[Replay]] | None = None
         across = 2 if max(len(str(handle.get_label())) for handle in handles) > 24 else 3
         area.legend(handles=handles, loc="outside lower center", ncols=across, fontsize=8, frameon=False)
     return figure
+
+
+def draw_panel(panel: Panel, axes: Any) -> None:
+    """Without its residuals."""
+    axes.legend(handles=_draw(panel, axes, None, ()), fontsize=8)
 
 
 def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> list[Line2D]:
@@ -62,17 +67,23 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
             "markersize": size,
             "markeredgewidth": 0,
         }
-        main.plot(curve.x[curve.used & shown], curve.y[curve.used & shown], **dots)
+        main.plot(curve.x[curve.used & shown], curve.y[curve.used & shown], gid=curve.label, **dots)
         if below:
-            below.plot(curve.x[curve.used & shown], curve.residual[curve.used & shown], **dots)
-        _draw_line(main, curve, curve.fitted, curve.used & shown, colour if len(series) > 1 else "k", width)
+            below.plot(
+                curve.x[curve.used & shown], curve.residual[curve.used & shown], gid=curve.label, **dots
+            )
+        _draw_line(
+            main, curve, "fit", curve.fitted, curve.used & shown, colour if len(series) > 1 else "k", width
+        )
         if curve.used.any() and (not crowded or number in (0, len(series) - 1)):
             dots["markersize"] = 4
             handles.append(Line2D([], [], label=_short(curve.label), **dots))
     for reason, marker in markers.items():  # all of them, however the rest is thinned
         x, y = np.concatenate([np.array([s.x, s.y])[:, s.reasons == reason] for s in panel.series], axis=1)
-        main.plot(x, y, marker=marker, zorder=2.5 if reason == OUTLIER else 1, **grey)
-    if below:
+        main.plot(
+            x, y, marker=marker, gid=f"left out: {reason}", zorder=2.5 if reason == OUTLIER else 1, **grey
+        )
+    if panel.residual_label:
         handles.append(Line2D([], [], color="k", linewidth=1.1, label="fit"))
     if panel.log_y:
         main.set_yscale("log", nonpositive="mask")
@@ -80,7 +91,9 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
         limits = main.get_ylim()
         for curve in replayed[:: -(-len(replayed) // MOST_NAMED)]:
             assert curve.replayed is not None
-            _draw_line(main, curve, curve.replayed, ~np.isnan(curve.replayed), REPLAY, 1.3, (0, (4, 2)))
+            _draw_line(
+                main, curve, "replay", curve.replayed, ~np.isnan(curve.replayed), REPLAY, 1.3, (0, (4, 2))
+            )
         main.set_ylim(_widened(limits, replayed, main.get_ylim()))
         handles.append(Line2D([], [], color=REPLAY, linestyle=(0, (4, 2)), label="card, replayed"))
     rings: dict[str, Any] = {
@@ -92,7 +105,7 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
     }
     for run in replays:
         step = -(-len(run.x) // 40)
-        main.plot(run.x[::step], run.simulated[::step], zorder=4, **rings)
+        main.plot(run.x[::step], run.simulated[::step], zorder=4, gid="ngspice", **rings)
     if replays:
         handles.append(Line2D([], [], label=f"ngspice: {panel.replay_label}", **rings))
     handles += [Line2D([], [], marker=m, label=f"left out: {why}", **grey) for why, m in markers.items()]
@@ -106,6 +119,8 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
         main.set_xscale("log", nonpositive="mask")
     for axes in filter(None, (main, below)):
         axes.grid(alpha=0.25)
+    if not panel.log_x:
+        main.ticklabel_format(axis="x", scilimits=(-3, 5))
     return handles
 
 
@@ -121,6 +136,7 @@ def _widened(
 def _draw_line(
     axes: Any,
     curve: Series,
+    role: str,
     values: np.ndarray,
     shown: np.ndarray,
     colour: Any,
@@ -133,9 +149,11 @@ def _draw_line(
     ):  # no sweep out and back, so the order means nothing
         rows = rows[np.argsort(curve.x[rows], kind="stable")]
     # Where the fit depends on more than x, as in a band of temperatures, a line would zigzag.
-    zigzags = len(rows) > 2 and np.abs(np.diff(values[rows])).sum() > 3 * np.ptp(values[rows])
+    zigzags = len(rows) == 1 or (
+        len(rows) > 20 and np.abs(np.diff(values[rows])).sum() > 3 * np.ptp(values[rows])
+    )
     style = {"linestyle": "", "marker": "_"} if zigzags else {"linewidth": width, "linestyle": dashes}
-    axes.plot(curve.x[rows], values[rows], color=colour, zorder=3, **style)
+    axes.plot(curve.x[rows], values[rows], color=colour, zorder=3, gid=f"{curve.label}: {role}", **style)
 
 
 def _short(label: str) -> str:

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, MutableMapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import numpy as np
@@ -16,8 +17,14 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.files import PathLike
 from circuitsyn.fitting.estimates import Estimate
 from circuitsyn.fitting.optima import LmfitResults
+from circuitsyn.plotting.display import Displayed, Draw, Outline, quantity
+from circuitsyn.plotting.formats import figures_as
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 OUTLIER = "outlier"
+MOST_SHOWN = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +89,7 @@ def _panel_from(pickled: bytes) -> Panel:
 
 
 @dataclass(eq=False, repr=False)
-class Fit:
+class Fit(Displayed):
     """`undetermined` says why each parameter without a number has none. `conditions` were taken as known.
 
     `assumed` are the conditions that neither the file nor the user stated. `advice` is what to try if the
@@ -150,15 +157,57 @@ class Fit:
         }
 
     @checked
-    def save(self, folder: PathLike, overlay: bool = True) -> dict[str, Path]:
-        """Write card.json, fit.png and report.html. With `overlay`, the report runs the card in ngspice."""
+    def save(
+        self, folder: PathLike, overlay: bool = True, figure_format: str | None = None
+    ) -> dict[str, Path]:
+        """Write card.json, report.html, and the figure with its numbers.
+
+        With `overlay`, the report runs the card in ngspice. `figure_format` is png, pdf or svg.
+        """
         from circuitsyn.fitting.page import write_outputs  # late, as Matplotlib is slow to load
 
-        return write_outputs(self, folder, overlay)
+        with figures_as(figure_format):
+            return write_outputs(self, folder, overlay)
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """The data, the fit and the card's replay. On your own axes, without the residuals."""
+        from circuitsyn.fitting.plots import fit_figure
+
+        return fit_figure(self) if ax is None else super().plot(ax)
 
     def __repr__(self) -> str:
-        values = (f"{name}={e.value:.5g}±{e.stderr:.2g}" for name, e in self.parameters.items())
+        values = [f"{name}={e.value:.5g}±{e.stderr:.2g}" for name, e in self.parameters.items()]
+        values[MOST_SHOWN:] = [f"and {len(values) - MOST_SHOWN} more"] * (len(values) > MOST_SHOWN)
         return f"<Fit {self.kind}: {', '.join(values)}; {len(self.warnings)} warnings>"
+
+    def _outline(self) -> Outline:
+        rows = [
+            (name, f"{quantity(e.value, e.unit, 4)} ± {quantity(e.stderr, e.unit, 2)}", e.meaning)
+            for name, e in self.parameters.items()
+        ]
+        miss = self.metrics.get("replay_error")
+        replayed = (
+            [] if miss is None else [f"Replayed, the card misses the data by {miss:.1%} of their range."]
+        )
+        notes = [*replayed, *(f"Warning: {warning}" for warning in self.warnings)]
+        return Outline(
+            f"{self.kind} fit, for a {self.card.device} card", rows, ("parameter", "value", "meaning"), notes
+        )
+
+    def _panels(self) -> Sequence[Draw]:
+        from circuitsyn.fitting.plots import draw_panel
+
+        return [partial(draw_panel, panel) for panel in self.panels]
+
+    def _columns(self) -> dict[str, Any]:
+        """A row for each parameter, with its 95 % interval."""
+        rows = [
+            (name, e.value, e.stderr, *e.interval, e.unit, e.meaning) for name, e in self.parameters.items()
+        ]
+        return {
+            key: [row[k] for row in rows]
+            for k, key in enumerate(("parameter", "value", "stderr", "low", "high", "unit", "meaning"))
+        }
 
 
 def series_of(

@@ -12,7 +12,8 @@ from circuitsyn import __version__
 from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
 from circuitsyn.choices import LOSSES, check_choice
-from circuitsyn.devices.cards import Card, find_card
+from circuitsyn.devices.base import Device
+from circuitsyn.devices.cards import Card, card_of, find_card
 from circuitsyn.devices.registry import device_names
 from circuitsyn.errors import InputError, SimulationError, legible, located, unknown
 from circuitsyn.files import PathLike, is_file
@@ -41,7 +42,7 @@ def fit(
     y: str | int | None = None,
     where: Mapping[Any, Any] | None = None,
     range: tuple[float, float] | None = None,
-    base: Card | PathLike | None = None,
+    base: Card | Device | PathLike | None = None,
     reference: Any = None,
     loss: str = "robust",
     each: bool = False,
@@ -55,8 +56,8 @@ def fit(
     """Fit `data`: a path, a dict of arrays, a DataFrame, or a list of those.
 
     Without a `kind`, as in `fit("run.csv")`, it follows from what the data measured; `measurement` says what
-    that is where they do not. `range` limits the swept quantity. `base` is a card, its path or DEVICE:PRESET,
-    which supplies what this fit does not. `each` fits devices one by one and gives their population.
+    that is where they do not. `range` limits the swept quantity. `base` is a device, a card, its path or
+    DEVICE:PRESET, and supplies what this fit does not. `each` fits devices one by one, for their population.
     `settings`, or further keywords, are what `--set` takes: `m=1.5`, or a parameter of the device.
     `before` is called with the name of each kind that is about to be tried.
     """
@@ -75,7 +76,7 @@ def fit(
     check_choice("loss", loss, LOSSES)
     files: list[dict[str, str]] = []
     with recording() as ledger:
-        card = base if isinstance(base, Card | None) else find_card(os.fspath(base))
+        card = None if base is None else card_of(base)
         found = choice.recognised(parts_of(_tables(data, options, files), x, y, where), measurement)
         references = [] if reference is None else _tables(reference, options, files)
     values = {**(settings or {}), **named}

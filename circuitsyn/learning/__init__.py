@@ -22,8 +22,8 @@ only when it is run or described. It holds:
         context.progress(epoch, settings.epochs)
         return Findings({"accuracy": accuracy}, {"training": figure})
 
-`learn` checks the options, runs the experiment, and writes metrics.json, settings.json, a PNG for each
-figure and a CSV for each table.
+`learn` checks the options, runs the experiment, and writes metrics.json, settings.json, each figure,
+and a CSV for each table and for each figure that has no table of its name.
 """
 
 from circuitsyn.learning.catalogue import describe, experiment_list

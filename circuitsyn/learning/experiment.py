@@ -66,7 +66,7 @@ class Findings:
 
     metrics: numbers, text, None, and lists and dicts of them. NumPy values do; NaN and infinity are errors.
         A network-scale experiment gives `tile_error`, and `learn` warns if that is large.
-    figures: by name, saved as NAME.png. tables: (header, rows) by name, saved as NAME.csv.
+    figures: by name, saved in the run's format. tables: (header, rows) by name, saved as NAME.csv.
     notes: sentences that a reader of the metrics must see, such as how the data were split.
     files: what the experiment wrote into `context.out` itself.
     settings: those that it went by, if they are not the ones that it was given.

@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 from circuitsyn import __version__
 from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
-from circuitsyn.arrays.result import write_csv
 from circuitsyn.choices import ENGINES, check_choice
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.cards import Card, card_of
 from circuitsyn.errors import InputError, SimulationError, located
-from circuitsyn.files import PathLike, write_text
+from circuitsyn.files import PathLike, write_csv, write_text
 from circuitsyn.folders import claim_in, results_folder
 from circuitsyn.learning.catalogue import load, options_of, settings_for
 from circuitsyn.learning.experiment import Context, Findings, Progress, Table, silent
+from circuitsyn.plotting.formats import figure_files, figures_as
 from circuitsyn.records import Record
 from circuitsyn.synapses.checking import TILE_TOLERANCE
 
@@ -37,7 +37,7 @@ WITHOUT = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """A finished experiment. `settings` holds every setting, given or not; `files` is what was written."""
 
@@ -49,6 +49,9 @@ class Run:
     figures: Mapping[str, "Figure"]
     tables: Mapping[str, Table]
     files: tuple[Path, ...]
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.experiment}: {len(self.metrics)} metrics and {len(self.figures)} figure(s)>"
 
 
 def _storable(value: Any, place: str) -> Any:
@@ -67,7 +70,7 @@ def _storable(value: Any, place: str) -> Any:
 def _write(
     experiment: str, settings: Any, context: Context, findings: Findings, metrics: Any, folder: Path
 ) -> list[Path]:
-    from circuitsyn.plotting.figures import save
+    from circuitsyn.plotting.figures import save_with_numbers
 
     cards = context.cards_used or ([context.card] if context.card else [])
     contents: dict[str, dict[str, Any]] = {
@@ -80,14 +83,15 @@ def _write(
             "cards": [json.loads(card.to_json()) for card in cards],
         },
     }
-    claim_in(folder, [f"{name}.png" for name in findings.figures])
+    claim_in(folder, figure_files(*findings.figures))
     claim_in(folder, [f"{name}.csv" for name in findings.tables])
     files = []
     for name, content in contents.items():
         head = {"format": f"circuitsyn-learning-{name}", "version": LEARNING_VERSION}
         whole = head | {"experiment": experiment, "seed": context.seed} | content
         files.append(write_text(folder / f"{name}.json", json.dumps(whole, indent=2) + "\n"))
-    files += [save(figure, folder / f"{name}.png") for name, figure in findings.figures.items()]
+    for name, figure in findings.figures.items():
+        files += save_with_numbers(figure, folder, name, name in findings.tables)
     files += [write_csv(folder / f"{name}.csv", *table) for name, table in findings.tables.items()]
     return [*files, *findings.files]
 
@@ -103,12 +107,14 @@ def learn(
     engine: str = "fast",
     out: PathLike | None = None,
     progress: Progress | None = None,
+    figure_format: str | None = None,
     **settings: Any,
 ) -> Run:
     """Run an experiment. With `out`, write its metrics, plots and full settings into that folder.
 
     `device` is DEVICE, DEVICE:PRESET, a card or its path, or a device. `progress` is called with the work
-    done and its total. An option that the experiment cannot honour is an InputError.
+    done and its total. An option that the experiment cannot honour is an InputError. `figure_format` is png,
+    pdf or svg.
     """
     module, chosen = load(experiment), settings_for(experiment, settings)
     check_choice("engine", engine, ENGINES)
@@ -119,7 +125,10 @@ def learn(
     if data is not None and not os.path.exists(data):  # noqa: PTH110 (Path.exists raises on long names)
         raise InputError(f"{data}: there is no such file or folder. Check the path given to --data.")
     source, names = None if data is None else Path(data), (*JSON_FILES, *getattr(module, "FILES", ()))
-    with nullcontext() if out is None else results_folder(out, "learn", names) as folder:
+    with (
+        figures_as(figure_format),
+        nullcontext() if out is None else results_folder(out, "learn", names) as folder,
+    ):
         with located("--device"):
             card = None if device is None else card_of(device)
         context = Context(checks.whole("seed", seed), source, engine, folder, progress or silent, card)

@@ -67,6 +67,10 @@ class Page:
             f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
         )
 
+    def saved_image(self, figure: "Figure", path: Path, caption: str) -> None:
+        """Embed a figure that was saved at `path`. A PNG need not be drawn again."""
+        self.image(path if path.suffix == ".png" else figure, caption)
+
     def html(self) -> str:
         return (
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'

@@ -2,7 +2,7 @@
 
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,17 +11,36 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from circuitsyn.devices.laws import Array
-from circuitsyn.plotting.figures import panels, plain, save
+from circuitsyn.plotting.figures import on_axes, panels, plain, save_with_numbers
+from circuitsyn.plotting.formats import figure_files
 from circuitsyn.plotting.html import Page
-from circuitsyn.sweeps.running import SweepResult, mean_and_deviation, wilson_interval
+from circuitsyn.sweeps.statistics import mean_and_deviation, wilson_interval
+
+if TYPE_CHECKING:
+    from circuitsyn.sweeps.running import SweepResult
 
 MOST_METRICS, MOST_TICKS, MOST_LABELLED_CELLS, MOST_CURVES, MOST_FAILURES = 6, 10, 64, 8, 10
-REPORT_FILES = ("metrics.png", "yield.png", "report.html")
+UNITS = {
+    "energy": "J",
+    "duration": "s",
+    "disturb": "S",
+    "conductance_m": "S",
+    "current.": "A",
+    "wire_drop": "V",
+}
 MOST_DOTS = 5000
 LEADING = ("accuracy", "read_error", "result.error", "conductance_error", "tuning_error", "epochs", "energy")
 WIDE = 50  # the ratio of values from which an axis is logarithmic
 
 Axes = dict[str, list[Any]]
+
+
+def report_files() -> list[str]:
+    return [*figure_files("metrics", "yield"), "report.html"]
+
+
+def _with_unit(metric: str) -> str:
+    return plain(metric + "".join(f" ({unit})" for start, unit in UNITS.items() if metric.startswith(start)))
 
 
 def _text(value: Any) -> str:
@@ -38,7 +57,7 @@ def _varies(values: Array) -> bool:
     return bool(finite.size and np.ptp(finite) > 1e-9 * np.abs(finite).max())
 
 
-def shown_metrics(result: SweepResult) -> dict[str, Array]:
+def shown_metrics(result: "SweepResult") -> dict[str, Array]:
     """Those that the sweep names, or else the leading ones that vary; each (samples, *grid)."""
     plan = result.plan
     if result.failed == result.runs:
@@ -54,7 +73,7 @@ def shown_metrics(result: SweepResult) -> dict[str, Array]:
     return dict(islice((varying or numeric).items(), MOST_METRICS))
 
 
-def _drawn_axes(result: SweepResult) -> tuple[Axes, list[str]]:
+def _drawn_axes(result: "SweepResult") -> tuple[Axes, list[str]]:
     """The first two keys of the grid that vary, and the others, which are pooled with the samples."""
     varying = {key: values for key, values in result.plan.grid.items() if len(values) > 1}
     return dict(islice(varying.items(), 2)), list(varying)[2:]
@@ -71,25 +90,29 @@ def _ticks(axis: Any, key: str, values: list[Any]) -> None:
     labels = [_text(values[k]) for k in places]
     slanted = axis.axis_name == "x" and sum(map(len, labels)) > 28
     axis.set_ticks(places, labels, **({"rotation": 35, "ha": "right"} if slanted else {}))
+    axis.set_major_formatter(
+        lambda place, _: _text(values[round(place)]) if 0 <= round(place) < len(values) else ""
+    )
     axis.set_label_text(plain(key))
 
 
-def _heat_map(panel: Any, values: Array, axes: Axes, is_yield: bool = False) -> None:
+def _heat_map(panel: Any, values: Array, axes: Axes, label: str) -> None:
     """`values` is (first key, second key). Grey cells have no good run."""
+    is_yield = label == "yield"
     norm = Normalize(0, 1) if is_yield else LogNorm() if _is_wide(values) else Normalize()
     colours = colormaps["viridis"].with_extremes(bad="0.85")
     image = panel.imshow(
         values.T, origin="lower", aspect="auto", cmap=colours, norm=norm, interpolation="nearest"
     )
-    panel.figure.colorbar(image, format=PercentFormatter(1) if is_yield else None)
+    panel.figure.colorbar(image, format=PercentFormatter(1) if is_yield else None, label=label)
     for axis, (key, along) in zip((panel.xaxis, panel.yaxis), axes.items(), strict=True):
         _ticks(axis, key, along)
     if values.size <= MOST_LABELLED_CELLS and len(values) <= 7:
         for (i, j), value in np.ndenumerate(values):
             if np.isfinite(value):
-                label = f"{value:.0%}" if is_yield else f"{value:.3g}"
+                text = f"{value:.0%}" if is_yield else f"{value:.3g}"
                 colour = "k" if norm(value) > 0.6 else "w"
-                panel.text(i, j, label, ha="center", va="center", color=colour, fontsize=7)
+                panel.text(i, j, text, ha="center", va="center", color=colour, fontsize=7)
 
 
 def _along(panel: Any, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
@@ -103,26 +126,39 @@ def _along(panel: Any, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
     return x, np.argsort(x)
 
 
-def metrics_figure(result: SweepResult, metrics: dict[str, Array]) -> Figure:
-    axes, pooled = _drawn_axes(result)
-    columns = 2 if len(metrics) == 4 else min(len(metrics), 3)
-    figure, places = panels(-(-len(metrics) // columns), columns)
-    for panel in places[len(metrics) :]:
-        panel.remove()
-    for panel, (name, column) in zip(places, metrics.items(), strict=False):
-        values = _pooled(column, axes)
-        mean = mean_and_deviation(values)[0]
-        panel.set_title(plain(f"mean {name}" if axes and len(values) > 1 else name))
-        if len(axes) == 2:
-            _heat_map(panel, mean, axes)
-        elif axes:
-            x, order = _along(panel, axes)
+def draw_metric(result: "SweepResult", name: str, column: Array, panel: Any) -> None:
+    axes, label = _drawn_axes(result)[0], _with_unit(name)
+    values = _pooled(column, axes)
+    mean = mean_and_deviation(values)[0]
+    if len(axes) == 2:
+        _heat_map(panel, mean, axes, "mean " * (len(values) > 1) + label)
+    elif axes:
+        x, order = _along(panel, axes)
+        if len(values) > 1:
             dots = values[: max(MOST_DOTS // len(x), 1)]
-            panel.plot(np.broadcast_to(x, dots.shape).ravel(), dots.ravel(), ".", color="0.7", markersize=3)
-            panel.plot(x[order], mean[order], "o-", markersize=4)
-            panel.set_yscale("log" if _is_wide(values) else "linear")
-        else:
-            _histogram(panel, values[np.isfinite(values)])
+            panel.plot(
+                np.broadcast_to(x, dots.shape).ravel(),
+                dots.ravel(),
+                ".",
+                color="0.7",
+                markersize=3,
+                label="runs",
+            )
+        # Nothing lies between two names.
+        is_scale = all(type(value) in (int, float) for along in axes.values() for value in along)
+        panel.plot(x[order], mean[order], "o-" if is_scale else "o", markersize=4, label="mean")
+        panel.set(ylabel=label, yscale="log" if _is_wide(values) else "linear")
+        if len(values) > 1:
+            panel.legend(fontsize="x-small")
+    else:
+        _histogram(panel, values[np.isfinite(values)])
+        panel.set_xlabel(label)
+
+
+def metrics_figure(result: "SweepResult", metrics: dict[str, Array]) -> Figure:
+    (figure, places), pooled = on_axes(None, len(metrics)), _drawn_axes(result)[1]
+    for panel, (name, column) in zip(places, metrics.items(), strict=True):
+        draw_metric(result, name, column, panel)
     figure.suptitle(
         plain(result.plan.title + (f" (pooled over {', '.join(pooled)})" if pooled else "")), wrap=True
     )
@@ -140,7 +176,7 @@ def _histogram(panel: Any, values: Array) -> None:
     panel.locator_params(axis="y", integer=True)
 
 
-def _yield_by_limit(panel: Any, result: SweepResult, name: str, values: Array) -> None:
+def _yield_by_limit(panel: Any, result: "SweepResult", name: str, values: Array) -> None:
     """The share of the runs that would pass, for any limit on one metric. Failed runs never do."""
     plan = result.plan
     limits = [limit for limit in plan.limits if limit.metric == name]
@@ -175,7 +211,7 @@ def _yield_by_limit(panel: Any, result: SweepResult, name: str, values: Array) -
         )
 
 
-def yield_figure(result: SweepResult, metrics: dict[str, Array]) -> Figure:
+def yield_figure(result: "SweepResult", metrics: dict[str, Array]) -> Figure:
     plan, (axes, pooled) = result.plan, _drawn_axes(result)
     names = list(dict.fromkeys(limit.metric for limit in plan.limits))[:3] or list(metrics)[:1]
     over_grid = bool(plan.limits and axes)
@@ -185,7 +221,7 @@ def yield_figure(result: SweepResult, metrics: dict[str, Array]) -> Figure:
         share = passed.mean(axis=0)
         panel.set_title(plain(f"yield, pooled over {', '.join(pooled)}" if pooled else "yield"))
         if len(axes) == 2:
-            _heat_map(panel, share, axes, is_yield=True)
+            _heat_map(panel, share, axes, "yield")
         else:
             (x, order), (low, high) = _along(panel, axes), wilson_interval(passed.sum(axis=0), len(passed))
             panel.errorbar(
@@ -206,7 +242,7 @@ def statistics(metrics: dict[str, Array]) -> tuple[list[str], list[list[str]]]:
     return ["metric", "mean", "least", "median", "most"], rows
 
 
-def headline(result: SweepResult) -> str:
+def headline(result: "SweepResult") -> str:
     plan = result.plan
     text = f"{result.runs:,} runs: {plan.points:,} grid point(s) × {plan.samples:,} sample(s)."
     text += f" {result.failed:,} failed."
@@ -215,8 +251,8 @@ def headline(result: SweepResult) -> str:
     return text
 
 
-def save_sweep(result: SweepResult) -> list[Path]:
-    """Write metrics.png, yield.png and report.html beside the table."""
+def save_sweep(result: "SweepResult") -> list[Path]:
+    """Write the figures of the metrics and of the yield, and report.html, beside the table."""
     folder, metrics, plan = result.table.parent, shown_metrics(result), result.plan
     page, files = Page(plan.title), []
     page.paragraph(headline(result))
@@ -230,8 +266,7 @@ def save_sweep(result: SweepResult) -> list[Path]:
         ("metrics", metrics_figure, True, "The metrics, in SI units. A grey cell has no good run."),
         ("yield", yield_figure, plan.limits or plan.samples > 1, "Yield. A failed run counts against it."),
     ):
-        path = folder / f"{name}.png"
         if metrics and wanted:
-            files.append(save(draw(result, metrics), path))
-            page.image(path, caption)
+            files += (saved := save_with_numbers(figure := draw(result, metrics), folder, name))
+            page.saved_image(figure, saved[0], caption)
     return [*files, page.save(folder / "report.html")]

@@ -1,9 +1,9 @@
 """Running a sweep, and summing it up."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,14 @@ import numpy as np
 
 from circuitsyn.arguments import checked
 from circuitsyn.arrays import checks
-from circuitsyn.arrays.result import write_csv
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, located, unknown
-from circuitsyn.files import PathLike
+from circuitsyn.files import PathLike, write_csv
 from circuitsyn.folders import results_folder
+from circuitsyn.plotting.display import Displayed, Draw, Outline
 from circuitsyn.records import mixed_releases
 from circuitsyn.sweeps.plan import Plan
+from circuitsyn.sweeps.statistics import mean_and_deviation, wilson_interval
 from circuitsyn.sweeps.store import MANIFEST, TABLE, Store, cell, opened, read_rows
 from circuitsyn.sweeps.workers import on_cluster, on_processes
 from circuitsyn.synapses.checking import TILE_TOLERANCE
@@ -25,23 +26,7 @@ from circuitsyn.threads import process_cores
 
 MAX_WORKERS = 256
 SUMMARY = "summary.csv"
-Z95 = 1.959964
 TRUTH = {"True": 1.0, "False": 0.0}
-
-
-def wilson_interval(passed: Any, runs: int) -> tuple[Any, Any]:
-    """The 95 % interval of a yield."""
-    centre = (passed + Z95**2 / 2) / (runs + Z95**2)
-    half = Z95 * np.sqrt(passed * (runs - passed) / runs + Z95**2 / 4) / (runs + Z95**2)
-    return np.where(passed > 0, centre - half, 0.0), np.where(passed < runs, centre + half, 1.0)
-
-
-def mean_and_deviation(values: Array) -> tuple[Array, Array]:
-    """Over the first axis, leaving out NaN. Each is NaN where there are too few values."""
-    count = np.isfinite(values).sum(axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = np.nansum(values, axis=0) / count
-        return mean, np.sqrt(np.nansum((values - mean) ** 2, axis=0) / np.maximum(count - 1, 0))
 
 
 def _number(text: str) -> float:
@@ -51,8 +36,8 @@ def _number(text: str) -> float:
         return TRUTH.get(text, np.nan)
 
 
-@dataclass(frozen=True, eq=False)
-class SweepResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult(Displayed):
     """`table` is the CSV file with a row for each run. `resumed` counts the runs that it already held, and
     `notes` are what a reader of the table must know.
     """
@@ -110,6 +95,27 @@ class SweepResult:
             for k in range(plan.points)
         )
         return write_csv(path, [*map(cell, plan.grid), *table], rows)
+
+    def __repr__(self) -> str:
+        return f"<SweepResult of {self.plan.title!r:.60}: {self.runs:,} runs, {self.failed:,} failed>"
+
+    def _outline(self) -> Outline:
+        from circuitsyn.sweeps import plots
+
+        header, rows = plots.statistics(plots.shown_metrics(self))
+        return Outline(f"{self.plan.title}: {plots.headline(self)}", rows, header, self.notes)
+
+    def _panels(self) -> Sequence[Draw]:
+        from circuitsyn.sweeps import plots
+
+        if not (metrics := plots.shown_metrics(self)):
+            raise InputError("no run of this sweep gave a number to plot. See its failures().")
+        return [partial(plots.draw_metric, self, name, values) for name, values in metrics.items()]
+
+    def _columns(self) -> Any:
+        from pandas import read_csv
+
+        return read_csv(self.table)
 
 
 def _metrics(plan: Plan, store: Store) -> tuple[str, ...]:

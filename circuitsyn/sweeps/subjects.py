@@ -18,7 +18,7 @@ from circuitsyn.designs.matrices import matrix
 from circuitsyn.designs.schema import DesignFile, DeviceTable
 from circuitsyn.devices.cards import Card, find_card
 from circuitsyn.errors import InputError, SimulationError, located
-from circuitsyn.files import is_file
+from circuitsyn.files import device_file, is_file
 from circuitsyn.learning import describe, learn
 from circuitsyn.learning.catalogue import settings_for
 from circuitsyn.learning.running import WITHOUT
@@ -168,8 +168,8 @@ class DesignSubject:
 def _cards(device: str | None, folder: Path, choices: Choices) -> dict[str, Card]:
     cards = {}
     for text in map(str, choices.get("device", [] if device is None else [device])):
-        is_card = text.lower().endswith(".json") or is_file(folder / text)
-        cards[text] = Card.load(folder / text) if is_card else find_card(text)
+        is_path = text.lower().endswith(".json") or device_file(text) or is_file(folder / text)
+        cards[text] = find_card(str(folder / text) if is_path else text)
     return cards
 
 

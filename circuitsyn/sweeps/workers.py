@@ -17,6 +17,7 @@ from itertools import islice
 from typing import Any
 
 from circuitsyn import __version__
+from circuitsyn.devices.user_files import for_workers
 from circuitsyn.errors import CircuitsynError, InputError, SimulationError
 from circuitsyn.sweeps.plan import Plan
 
@@ -90,7 +91,9 @@ def on_processes(plan: Plan, runs: Iterator[int], workers: int) -> Rows:
     pools: set[Any] = set()
 
     def start(run: int, pool: Any = None) -> None:
-        pool = pool or ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
+        pool = pool or ProcessPoolExecutor(
+            1, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD | for_workers()
+        )
         pools.add(pool)
         try:
             with _ctrl_c_held_back():

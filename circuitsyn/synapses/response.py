@@ -10,6 +10,7 @@ from circuitsyn.synapses.cells import Cells
 from circuitsyn.synapses.writing import write_operations
 
 POINTS = 257
+FAINTEST = 1e-11  # of the conductance: a pulse that does less does no more than a leak
 PROBE = 1e-2  # of an operation's width: short enough to give the speed at a point
 MARGIN = 2e-3  # of the range, kept from its ends, where a bounded cell stands still
 OVERRUN = 10  # crossings of the range by which a column pulse may carry a fast cell past its end
@@ -48,7 +49,7 @@ class Response:
         cells, before, width = Cells(device, state), device.conductance(state), PROBE * operation.width
         cells.pulse(np.arange(len(cells)), direction, np.full(len(cells), width))
         speed = direction * (device.conductance(cells.state) - before) / width
-        if not (speed > 0).any():
+        if not (speed * operation.width > FAINTEST * np.abs(before).max()).any():
             raise InputError(
                 f"a {name} pulse does not {'raise' if direction > 0 else 'lower'} this {device.name} cell's "
                 "conductance, so it cannot learn. Check its pulse parameters."

@@ -8,17 +8,17 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from circuitsyn.arrays.result import write_csv
 from circuitsyn.devices.cards import Card
 from circuitsyn.devices.laws import Array
-from circuitsyn.plotting.figures import panels, plain, save
+from circuitsyn.files import write_csv
+from circuitsyn.plotting.figures import panels, plain, save_with_numbers
+from circuitsyn.plotting.formats import figure_files
+from circuitsyn.plotting.numbers import note_field
 from circuitsyn.thermal.geometry import ELECTRODES
 from circuitsyn.thermal.solution import Solution
 from circuitsyn.thermal.stack import Stack
 from circuitsyn.thermal.trends import FEATURE_SIZES, PITCHES, Trends
 
-SOLUTION_FILES = ("card.json", "contours.png", "transients.png", "step-response.csv")
-TREND_FILES = ("trends.png", "trends.csv")
 NANO, MICROWATT = 1e9, 1e-6
 RISE = "rise (K for each µW)"
 AXES = ("along the row (nm)", "along the column (nm)", "height (nm)")
@@ -32,13 +32,21 @@ PROBES = {
 TRAIN = (0, 1, 2, 6, 7)  # the periods that have a pulse
 
 
+def solution_files() -> list[str]:
+    return ["card.json", *figure_files("contours", "transients"), "step-response.csv"]
+
+
+def trend_files() -> list[str]:
+    return [*figure_files("trends"), "trends.csv"]
+
+
 def save_solution(solution: Solution, card: Card, folder: Path) -> list[Path]:
     times = _times(solution)
     rows = np.column_stack([times, *(solution.rise(probe, times) for probe in PROBES)]).tolist()
     return [
         card.save(folder / "card.json"),
-        save(contour_figure(solution), folder / "contours.png"),
-        save(transient_figure(solution), folder / "transients.png"),
+        *save_with_numbers(contour_figure(solution), folder, "contours"),
+        *save_with_numbers(transient_figure(solution), folder, "transients"),
         write_csv(folder / "step-response.csv", ["time (s)", *(f"{probe} (K/W)" for probe in PROBES)], rows),
     ]
 
@@ -57,7 +65,10 @@ def save_trends(trends: Trends, folder: Path) -> list[Path]:
         panel.set_xticks(pitches, [f"{pitch:g}" for pitch in pitches])
         panel.set_xticks([], minor=True)
     axes[-1].legend(fontsize="small")
-    return [save(figure, folder / "trends.png"), write_csv(folder / "trends.csv", *trends.table())]
+    return [
+        *save_with_numbers(figure, folder, "trends", True),
+        write_csv(folder / "trends.csv", *trends.table()),
+    ]
 
 
 def contour_figure(solution: Solution) -> Figure:
@@ -85,6 +96,7 @@ def contour_figure(solution: Solution) -> Figure:
             cmap="inferno",
         )
         panel.set(title=title, xlabel=AXES[across], ylabel=AXES[up])
+        note_field(panel, RISE, coordinates[across] * NANO, coordinates[up] * NANO, cut)
         panel.autoscale(False)
         _outline(panel, stack, normal, at)
     ticks = [
@@ -103,7 +115,7 @@ def transient_figure(solution: Solution) -> Figure:
     for probe, label in PROBES.items():
         step.semilogx(times * NANO, solution.rise(probe, times) * MICROWATT, label=label)
         pulsed = sum(solution.rise(probe, during - start * period, period / 2) for start in TRAIN)
-        train.plot(during * NANO, pulsed * MICROWATT)
+        train.plot(during * NANO, pulsed * MICROWATT, gid=label)
     lumped = -figures["thermal_resistance"] * np.expm1(-times / figures["thermal_time"])
     step.semilogx(times * NANO, lumped * MICROWATT, "k:", label="the card's RC")
     step.set(title="heater switched on", xlabel="time (ns)", ylabel=RISE)

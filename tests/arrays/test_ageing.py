@@ -104,6 +104,7 @@ def test_a_temperature_in_celsius_is_refused_and_a_law_gives_no_warning():
         cs.Crossbar(cs.YFlash(), [[1e-6]], temperature=358).aged(YEAR).run([cs.Wait(YEAR)])
 
 
+@pytest.mark.filterwarnings("always::circuitsyn.errors.ModelWarning")
 def test_designs_and_sweeps_take_a_temperature_and_an_age(cli, tmp_path):
     array = "[array]\nconductance = [[2e-5]]\n"
     (tmp_path / "y.toml").write_text('[device]\nname = "yflash"\n[array]\nconductance = [[1e-8]]\n')

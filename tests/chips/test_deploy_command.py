@@ -41,7 +41,7 @@ def test_a_run_on_yflash_is_checked_in_ngspice_and_reported(cli, net):
     )
     assert json.loads((out / "metrics.json").read_text())["metrics"] == metrics
     page = (out / "report.html").read_text()
-    assert page.count("data:image/png") == 3 and all(
+    assert page.count("data:image/png") == 4 and all(
         word in page for word in ("wires", "ADC", "second", "Relu")
     )
     assert (

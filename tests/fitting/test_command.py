@@ -92,6 +92,12 @@ def test_example_cards_are_current_and_near_the_truth(make, root, recovers):
         known = {key: value for key, value in truth.items() if isinstance(value, float)}
         if kind == "pulses":
             assert result.card.cycle_spread == pytest.approx(known["cycle_spread"], rel=0.1)
+        elif kind == "retention":
+            table = result.card.drift.tables[0]
+            per_decade = (
+                np.mean(table.at(np.array(table.levels), 1e5, True), axis=1) / np.mean(table.levels) / 5
+            )
+            assert per_decade == pytest.approx([known["drift"], known["scatter"]], rel=0.25)
         else:
             recovers(result, 0.1, **known)
         stored = dict(Card.load(path.with_suffix(".json")).to_device())

@@ -143,9 +143,10 @@ def test_measured_cells_that_the_fit_has_not_seen(data):
     seen, unseen = (list(measured_cases(*half)) for half in halves)
     assert len(unseen) == 10
     for fitted, (start, change, seconds, kelvin) in zip(seen, unseen, strict=True):
-        found = changes(fit, start.clip(*fit.card.to_device().conductance_range()), seconds, kelvin)
+        copies = np.tile(start, 10).clip(*fit.card.to_device().conductance_range())  # for steady moments
+        found = changes(fit, copies, seconds, kelvin)
         ours, theirs, first_half = (
-            by_quartile(*pair) for pair in ((start, found), (start, change), fitted[:2])
+            by_quartile(*pair) for pair in ((copies, found), (start, change), fitted[:2])
         )
         assert ((ours["mean"] - theirs["mean"]).abs() < 0.2 * theirs["std"]).all()
         # Where a few wild cells make the two halves themselves differ that much, no fit could do better.

@@ -89,4 +89,6 @@ def test_half_selection_disturbs_as_in_ngspice():
     pulse = Pulse("program", 0, 1, width=float(np.interp(-end, *curve)), scheme="half")
     currents = device.read_current(2.0, erased.run([pulse], "ngspice").array.state)[0]
     assert [disturb, currents[1]] == pytest.approx([1e-6 - currents[0], 1e-9], rel=0.02)
-    assert in_array.program_disturb(erased, np.array([[start, end]]), 5.0, "inhibit", curve) == 0
+    assert (
+        in_array.program_disturb(erased, np.array([[start, end]]), 5.0, "inhibit", curve) < 1e-16
+    )  # the leak

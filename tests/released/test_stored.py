@@ -90,6 +90,8 @@ def test_a_half_done_sweep_resumes(command):
     assert (printed["runs"], printed["resumed"], printed["failed"]) == (4, 2, 0)
     now, whole = pd.read_csv("half-sweep/results.csv"), pd.read_csv("whole-sweep.csv")
     pd.testing.assert_frame_equal(now[before.columns][:2], before, check_exact=True)
+    # Version 0.1.0 had no loss of charge, which adds some attosiemens to the disturb.
+    assert now["disturb"].to_numpy() == pytest.approx(whole.pop("disturb").to_numpy(), abs=5e-18)
     pd.testing.assert_frame_equal(now[whole.columns], whole, rtol=1e-5, atol=1e-19)
     if is_other:
         assert "this is 99.0.0" in printed["notes"][0]

@@ -53,11 +53,11 @@ def test_designs_that_are_hard_on_time_steps(name):
     assert [case for case in found.cases if not case.passed] == []
 
 
-@pytest.mark.parametrize(("seed", "number"), [(2026, 420), (2026, 709), (2027, 124)])
-def test_random_designs_on_floating_and_slow_lines(seed, number):
-    """A bare floating line beside a wire under 1 ohm; a short edge; a current that starts late in a pulse."""
-    card = cs.Card.from_preset(*{420: ["fn-junction"]}.get(number, ["yflash", "wang-2022-ageing"]))
-    design = cs.Design.from_tables(random_design(card, seed, number))
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parent / "designs").glob("*.toml")), ids=lambda p: p.stem
+)
+def test_random_designs_of_kinds_that_are_hard(path):
+    design = cs.Design.load(path)
     assert [case for case in compare("x", design.array, design.schedule).cases if not case.passed] == []
 
 
@@ -97,7 +97,12 @@ def test_a_miss_is_kept_as_a_design_file_that_misses_again(cli, monkeypatch):
 def test_the_draws_cover_what_they_promise():
     designs = [random_design(cs.Card.from_preset("memristor"), 0, number) for number in range(300)]
     assert all(tomllib.loads(as_toml(d))["schedule"] == d["schedule"] for d in designs)
-    pulses = [step for design in designs for step in design["schedule"] if step["step"] == "pulse"]
+    pulses = [
+        step
+        for d in designs
+        for step in d["schedule"]
+        if step["step"] == "pulse" and "access" not in d["array"]
+    ]
     ohms = [design["array"].get("wire_resistance", 0) for design in designs]
     for values, ends in (
         (ohms, (0, 500)),
@@ -106,6 +111,16 @@ def test_the_draws_cover_what_they_promise():
     ):
         assert (min(values), max(values)) == approx(ends, rel=0.2)
     assert len({pulse["scheme"] for pulse in pulses}) == 4 and '"float"' in "".join(map(as_toml, designs))
+
+
+def test_the_draws_have_access_devices_temperatures_and_reads_of_single_cells():
+    designs = [random_design(cs.Card.from_preset("filament"), 0, number) for number in range(100)]
+    assert len({d["array"]["access"]["kind"] for d in designs if "access" in d["array"]}) == 3
+    kelvins = [d["array"]["temperature"] for d in designs if "temperature" in d["array"]]
+    assert (min(kelvins), max(kelvins)) == approx((233, 398), rel=0.05)
+    assert {"half", "third"} < {
+        s.get("scheme") for d in designs for s in d["schedule"] if s["step"] == "read"
+    }
 
 
 def test_the_reads_of_a_schedule_are_compared():

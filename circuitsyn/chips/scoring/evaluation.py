@@ -1,7 +1,7 @@
 """What a chip scores, what that costs, and how far the figures can be trusted."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,8 @@ from circuitsyn.chips.tile_checks import SPICE_TOLERANCE, SpiceCheck, spice_chec
 from circuitsyn.errors import SimulationError, located
 from circuitsyn.files import PathLike
 from circuitsyn.folders import results_folder
+from circuitsyn.plotting.display import Displayed, Draw, Outline
+from circuitsyn.plotting.formats import figures_as
 from circuitsyn.synapses.checking import TILE_TOLERANCE, read_error
 
 CALIBRATION_INPUTS, EXPLAINED_INPUTS, TRACED_INPUTS = 256, 1000, 16
@@ -29,8 +31,8 @@ NEAR_CHANCE = 1.0  # times chance, by which an accuracy may pass it
 SMALL_LOSS = 0.005
 
 
-@dataclass(frozen=True, eq=False)
-class Evaluation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Displayed):
     """`layers`, `causes` and `lifetime` are rows of tables. The last two were tried on `explained` inputs."""
 
     chip: Chip = field(repr=False)
@@ -44,12 +46,37 @@ class Evaluation:
     lifetime: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     @checked
-    def save(self, folder: PathLike, title: str = "A network on tiles") -> list[Path]:
-        """Write report.html, with its numbers as JSON and CSV and the checked tile as a deck."""
-        from circuitsyn.chips.scoring.report import REPORT_FILES, write_report
+    def save(
+        self, folder: PathLike, title: str = "A network on tiles", figure_format: str | None = None
+    ) -> list[Path]:
+        """Write report.html, its figures, its numbers as JSON and CSV, and the checked tile as a deck."""
+        from circuitsyn.chips.scoring.report import report_files, write_report
 
-        with results_folder(folder, "evaluate", REPORT_FILES) as place:
+        with figures_as(figure_format), results_folder(folder, "evaluate", report_files()) as place:
             return write_report(self, place, title)
+
+    def _outline(self) -> Outline:
+        from circuitsyn.chips.scoring.report import metric_rows
+
+        found = self.metrics
+        score = f"output error {found['output_error']:.1%}"
+        if found["accuracy"] is not None:
+            score = f"accuracy {found['accuracy']:.1%}, and {found['float_accuracy']:.1%} in floats"
+        return Outline(
+            f"Evaluation on {found['inputs']:,} inputs: {score}",
+            metric_rows(self),
+            ("metric", "value", "meaning"),
+            (*self.notes, *self.advice),
+        )
+
+    def _panels(self) -> Sequence[Draw]:
+        from circuitsyn.chips.scoring.plots import panels_by_figure
+
+        return [draw for name, own in panels_by_figure(self).items() if name != "tile" for draw in own]
+
+    def _columns(self) -> Any:
+        """A row for each layer."""
+        return self.layers
 
 
 def evaluate(

@@ -3,14 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from circuitsyn.arrays.ageing import ages_by_its_laws, follows_temperature
 from circuitsyn.chips import exposure
 from circuitsyn.chips.chip import Chip
 from circuitsyn.chips.layer import Layer, part_of
 from circuitsyn.devices.laws import ZERO_CELSIUS
-from circuitsyn.plotting.figures import panels
 
 TIMES = {"1 h": 3600.0, "1 day": 86400.0, "1 month": 2.63e6, "1 year": 3.156e7, "10 years": 3.156e8}
 STORED_AT, READ_AT = (85.0, 125.0), (-40.0, 0.0, 55.0, 85.0, 125.0)  # °C, beside the chip's own
@@ -64,36 +61,3 @@ def lifetime_rows(chip: Chip, score: Callable[[list[Layer]], Row]) -> list[Row]:
                 row([exposure.at_temperature(layer, kelvin) for layer in chip.layers], 0.0, own, kelvin)
             )
     return rows
-
-
-def lifetime_figure(rows: list[Row]) -> Figure:
-    key = "output_error" if rows[0]["accuracy"] is None else "accuracy"
-    stored, warmed = (
-        [r for r in rows if r["seconds"]],
-        sorted((r for r in rows if not r["seconds"]), key=lambda r: r["read_at"]),
-    )
-    figure, areas = panels(1, bool(stored) + (len(warmed) > 1), (4.6, 3.4))
-
-    def draw(axes: Any, x: list[float], own: list[Row], colour: str, label: str) -> None:
-        for prefix, dashes, words in (("", "-", ""), ("recalibrated_", "--", ", recalibrated")):
-            y = [100 * row[prefix + key] for row in own]
-            axes.plot(x, y, dashes, color=colour, label=label + words)
-            axes.scatter(
-                x, y, 22, [colour if row["measured"] else "white" for row in own], edgecolors=colour, zorder=3
-            )
-        axes.set_ylabel(f"{key.replace('_', ' ')} (%)")
-
-    for n, kelvin in enumerate(dict.fromkeys(row["stored_at"] for row in stored)):
-        own = [row for row in stored if row["stored_at"] == kelvin]
-        draw(areas[0], [row["seconds"] for row in own], own, f"C{n}", f"{kelvin - ZERO_CELSIUS:.0f} °C")
-    if stored:
-        areas[0].axhline(100 * rows[0][key], color="0.5", linewidth=0.8, label="before")
-        areas[0].set(xscale="log", xlabel="time in storage")
-        areas[0].set_xticks(list(TIMES.values()), list(TIMES))
-        areas[0].minorticks_off()
-    if len(warmed) > 1:
-        draw(areas[-1], [row["read_at"] - ZERO_CELSIUS for row in warmed], warmed, "C3", "fresh")
-        areas[-1].set_xlabel("temperature while reading (°C)")
-    for axes in areas:
-        axes.legend(fontsize=8)
-    return figure

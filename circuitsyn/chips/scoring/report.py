@@ -1,24 +1,24 @@
 """The page and the files that tell what a chip scored, and why."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from circuitsyn import __version__
-from circuitsyn.arrays.result import write_csv
 from circuitsyn.chips.scoring.evaluation import Evaluation
-from circuitsyn.chips.scoring.lifetime import lifetime_figure
+from circuitsyn.chips.scoring.plots import panels_by_figure
 from circuitsyn.chips.settings import Settings
-from circuitsyn.chips.tile_checks import SpiceCheck
-from circuitsyn.files import inert, write_text
-from circuitsyn.plotting.figures import panels, plain
+from circuitsyn.files import inert, write_csv, write_text
+from circuitsyn.plotting.display import Draw
+from circuitsyn.plotting.figures import panels, save_with_numbers
+from circuitsyn.plotting.formats import figure_files
 from circuitsyn.plotting.html import Page
 
-REPORT_FILES = ("report.html", "metrics.json", "tile.cir", "layers.csv", "causes.csv", "lifetime.csv")
+TABLES = ("layers", "causes", "lifetime")
 REPORT_VERSION = 1
 MEANINGS = {
     "accuracy": "of the chip",
@@ -42,6 +42,23 @@ MEANINGS = {
 }
 UNITS = {"energy_per_input": "J", "write_energy": "J", "energy": "J", "wire_drop": "V"}
 COUNTS = ("cells", "tiles", "pulses", "inputs", "outputs", "groups", "conversions_per_input")
+
+
+def report_files() -> list[str]:
+    return [
+        "report.html",
+        "metrics.json",
+        "tile.cir",
+        *(f"{name}.csv" for name in TABLES),
+        *figure_files(*TABLES, "tile"),
+    ]
+
+
+def _figure(own: Sequence[Draw]) -> Figure:
+    figure, areas = panels(1, len(own), (4.6, 3.2) if len(own) > 1 else (7.0, 3.0))
+    for draw, axes in zip(own, areas, strict=True):
+        draw(axes)
+    return figure
 
 
 def shown(name: str, value: Any) -> str:
@@ -101,8 +118,14 @@ def as_json(found: Evaluation) -> dict[str, Any]:
 
 def write_report(found: Evaluation, folder: Path, title: str) -> list[Path]:
     head = {"format": "circuitsyn-deploy-metrics", "version": REPORT_VERSION, "circuitsyn": __version__}
+    figures = {name: _figure(own) for name, own in panels_by_figure(found).items()}
+    saved = {
+        name: save_with_numbers(figure, folder, name, name in TABLES) for name, figure in figures.items()
+    }
     files = [
-        _page(found, title).save(folder / "report.html"),
+        _page(found, title, {name: (figures[name], saved[name][0]) for name in figures}).save(
+            folder / "report.html"
+        ),
         write_text(folder / "metrics.json", json.dumps(head | as_json(found), indent=2) + "\n"),
         found.chip.write_netlist(folder / "tile.cir", *(found.spice or (0, 0))[:2]),
     ]
@@ -115,10 +138,10 @@ def write_report(found: Evaluation, folder: Path, title: str) -> list[Path]:
             [inert(value) if isinstance(value, str) else value for value in row.values()] for row in rows
         )
         files.append(write_csv(folder / f"{name}.csv", list(rows[0] if rows else ["cause"]), cells))
-    return files
+    return files + [file for own in saved.values() for file in own]
 
 
-def _page(found: Evaluation, title: str) -> Page:
+def _page(found: Evaluation, title: str, figures: dict[str, tuple[Figure, Path]]) -> Page:
     page, chip, metrics = Page(title), found.chip, found.metrics
     hardware = f"{len(chip.layers)} layer(s) lie on {metrics['tiles']:,} tile(s) of {chip.device.name} cells."
     if metrics["accuracy"] is None:
@@ -142,20 +165,20 @@ def _page(found: Evaluation, title: str) -> Page:
             "up. A small loss of accuracy, or a gain, may be chance; the output error is steadier."
         )
         page.table(*cause_table(found))
-        page.image(_causes_figure(found), "The output error of each cause alone, and of all together.")
+        page.saved_image(*figures["causes"], "The output error of each cause alone, and of all together.")
     if found.lifetime:
         page.heading("Time and temperature")
         open_dots = " Open dots lie past the retention that was measured." * any(
             not row["measured"] for row in found.lifetime
         )
-        page.image(
-            lifetime_figure(found.lifetime),
+        page.saved_image(
+            *figures["lifetime"],
             f"On {found.explained:,} inputs. Recalibrated is with one new gain for each layer.{open_dots}",
         )
     page.heading("Layer by layer")
     if "error_alone" in found.layers[0]:
-        page.image(
-            _layers_figure(found),
+        page.saved_image(
+            *figures["layers"],
             "Alone is the product for exact inputs. So far is the output with its bias, behind all earlier "
             "layers.",
         )
@@ -196,51 +219,10 @@ def _page(found: Evaluation, title: str) -> Page:
         caption = (
             f"{corner}tile {check.tile} of layer {check.layer}, {size} cells, read with a calibration input."
         )
-        page.image(_spice_figure(check), caption.capitalize())
+        page.saved_image(*figures["tile"], caption.capitalize())
     page.heading("Settings")
     usual = Settings().model_dump(mode="json")
     changed = [(name, json.dumps(value)) for name, value in chip.settings.items() if value != usual[name]]
     page.table(["setting", "value"], [("device", chip.device.name), ("seed", chip.seed), *changed])
     page.paragraph("The others have their defaults. metrics.json holds them all.")
     return page
-
-
-def _causes_figure(found: Evaluation) -> Figure:
-    names = [*(row["cause"] for row in found.causes), "all together"]
-    errors = [100 * row["output_error"] for row in (*found.causes, found.metrics)]
-    figure, (axes,) = panels(size=(7.5, 0.9 + 0.32 * len(names)))
-    bars = axes.barh([plain(name) for name in names], errors, color=["C0"] * len(found.causes) + ["0.45"])
-    axes.bar_label(bars, [f"{error:.3g}" for error in errors], padding=3)
-    axes.set(xlabel="output error (%)", xmargin=0.1)
-    axes.invert_yaxis()
-    return figure
-
-
-def _layers_figure(found: Evaluation) -> Figure:
-    figure, (errors, energy) = panels(1, 2, (4.2, 3.0))
-    places = np.arange(len(found.layers))
-    alone, so_far = (
-        100 * np.array([row[key] for row in found.layers]) for key in ("error_alone", "error_so_far")
-    )
-    errors.bar(places, alone, label="alone")
-    errors.plot(places, so_far, "ko", ms=4, label="so far")
-    errors.set(xlabel="layer", ylabel="error of the layer's output (%)")
-    errors.margins(y=0.25)
-    errors.legend(ncols=2, loc="upper left")
-    energy.bar(places, [row["energy"] for row in found.layers], color="C1")
-    energy.set(xlabel="layer", ylabel="read energy for one input")
-    energy.yaxis.set_major_formatter(EngFormatter("J"))
-    for axes in (errors, energy):
-        axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    return figure
-
-
-def _spice_figure(check: SpiceCheck) -> Figure:
-    figure, (axes,) = panels(size=(7.5, 2.8))
-    axes.plot(check.spice, "o", mfc="none", color="crimson", label="ngspice")
-    axes.plot(check.model, "k.", label="the chip's matrices")
-    axes.set(xlabel="output", ylabel="current")
-    axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    axes.yaxis.set_major_formatter(EngFormatter("A"))
-    axes.legend()
-    return figure

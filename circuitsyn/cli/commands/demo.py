@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from circuitsyn.cli.console import JsonFlag, print_json, print_table
+from circuitsyn.cli.console import FigureFormatOption, JsonFlag, print_json, print_table
 from circuitsyn.files import check_folder
 
 EXAMPLES = ("circuitsyn demo", "circuitsyn demo --out my-demo")
@@ -14,6 +14,7 @@ def command(
     out: Annotated[Path, typer.Option(help="Folder for cards, decks, plots and the report.")] = Path(
         "out/demo"
     ),
+    figure_format: FigureFormatOption = "png",
     as_json: JsonFlag = False,
 ) -> None:
     """Run the whole chain for three devices on synthetic lab files, then learning and a small network."""

@@ -6,7 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from circuitsyn.cli.console import (
+    FigureFormatOption,
     JsonFlag,
+    LoadOption,
     assignments,
     check_cards,
     print_json,
@@ -47,7 +49,7 @@ def command(
         Path | None, typer.Option(help="An .npz with typical x.  [default: some x of --data]")
     ] = None,
     device: Annotated[
-        str | None, typer.Option(help="DEVICE, DEVICE:PRESET or a card.  [default: resistor]")
+        str | None, typer.Option(help="DEVICE, DEVICE:PRESET, a card or FILE.py.  [default: resistor]")
     ] = None,
     changes: Annotated[
         list[str] | None,
@@ -64,6 +66,8 @@ def command(
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Folder for results.  [default: out/deploy-MODEL]")] = None,
     listing: Annotated[bool, typer.Option("--list", help="List the settings.")] = False,
+    figure_format: FigureFormatOption = "png",
+    load: LoadOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Score a trained network on tiles of a device, and explain what it loses."""
@@ -91,7 +95,7 @@ def command(
         )
     folder, is_saved = out or Path("out") / f"deploy-{model.stem}", model.suffix.lower() == ".npz"
     tiles = {f"tile-{layer}-{tile}.cir": (layer, tile) for layer, tile in wanted}
-    names = [*report.REPORT_FILES, *tiles, *([] if is_saved else [CHIP])]
+    names = [*report.report_files(), *tiles, *([] if is_saved else [CHIP])]
     with results_folder(folder, "deploy", names), warnings.catch_warnings():
         warnings.showwarning = _say  # type: ignore[assignment]
         if is_saved and any(option is not None for option in (calibration, device, changes or None, seed)):

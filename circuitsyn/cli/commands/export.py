@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from circuitsyn.choices import check_choice
-from circuitsyn.cli.console import JsonFlag, check_cards, print_json
+from circuitsyn.cli.console import JsonFlag, LoadOption, check_cards, print_json
 from circuitsyn.errors import InputError
 from circuitsyn.files import claim, write_text
 
@@ -17,7 +17,7 @@ FORMATS = ("spice", "verilog-a", "card")
 
 def command(
     device: Annotated[
-        str, typer.Argument(metavar="DEVICE|CARD", help="A device's name, DEVICE:PRESET, or a card file.")
+        str, typer.Argument(metavar="DEVICE|CARD", help="A device's name, DEVICE:PRESET, a card or FILE.py.")
     ],
     language: Annotated[
         str, typer.Option("--format", help="spice, verilog-a, or card for the values as JSON.")
@@ -28,6 +28,7 @@ def command(
     name: Annotated[
         str | None, typer.Option(help="Of the subcircuit or module, so that two cards can share a deck.")
     ] = None,
+    load: LoadOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write one cell, for use in your own circuits.

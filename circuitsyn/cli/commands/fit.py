@@ -9,7 +9,15 @@ import typer
 
 from circuitsyn.choices import FIT_KINDS, LOSSES, check_choice
 from circuitsyn.cli import reading
-from circuitsyn.cli.console import JsonFlag, assignments, check_cards, print_json, print_table
+from circuitsyn.cli.console import (
+    FigureFormatOption,
+    JsonFlag,
+    LoadOption,
+    assignments,
+    check_cards,
+    print_json,
+    print_table,
+)
 from circuitsyn.errors import InputError
 from circuitsyn.files import check_folder, check_present
 from circuitsyn.folders import claim_in
@@ -55,7 +63,7 @@ def command(
     ] = None,
     base: Annotated[
         str | None,
-        typer.Option(metavar="CARD|DEVICE:PRESET", help="Take all that this fit does not find from here."),
+        typer.Option(metavar="CARD|DEVICE|FILE.py", help="Take all that this fit does not find from here."),
     ] = None,
     free: Annotated[
         str | None,
@@ -88,6 +96,8 @@ def command(
     delimiter: reading.DelimiterOption = None,
     encoding: reading.EncodingOption = None,
     names: reading.NamesOption = None,
+    figure_format: FigureFormatOption = "png",
+    load: LoadOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit measurements, and write a device card, a plot and a report."""
@@ -102,7 +112,7 @@ def command(
         check_folder(out)
 
     from circuitsyn.fitting import fit
-    from circuitsyn.fitting.page import FIT_FILES, PARAMETER_HEADER, parameter_rows
+    from circuitsyn.fitting.page import PARAMETER_HEADER, fit_files, parameter_rows
 
     def folder_for(kind: str) -> Path:
         return out or Path("out") / f"fit-{kind}"
@@ -124,7 +134,7 @@ def command(
             table=table, unit=unit, decimal=decimal, delimiter=delimiter, encoding=encoding, names=names
         ),
         settings=given | ({"free": free} if free else {}),
-        before=lambda kind: claim_in(folder_for(kind), FIT_FILES),
+        before=lambda kind: claim_in(folder_for(kind), fit_files()),
     )
     written = result.save(folder_for(result.kind), overlay)
     if as_json:

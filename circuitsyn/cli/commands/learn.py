@@ -6,7 +6,9 @@ import typer
 
 from circuitsyn.choices import ENGINES, EXPERIMENTS, check_choice
 from circuitsyn.cli.console import (
+    FigureFormatOption,
     JsonFlag,
+    LoadOption,
     as_text,
     assignments,
     check_cards,
@@ -61,10 +63,12 @@ def command(
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Folder for results.  [default: out/EXPERIMENT]")] = None,
     engine: Annotated[str | None, typer.Option(help="fast or ngspice.  [default: fast]")] = None,
-    device: Annotated[str | None, typer.Option(help="DEVICE, DEVICE:PRESET or a card file.")] = None,
+    device: Annotated[str | None, typer.Option(help="DEVICE, DEVICE:PRESET, a card or FILE.py.")] = None,
     listing: Annotated[
         bool, typer.Option("--list", help="List the experiments, or the settings of the one named.")
     ] = False,
+    figure_format: FigureFormatOption = "png",
+    load: LoadOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a learning experiment, and write its metrics, plots and settings."""

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from circuitsyn.cli.console import DesignArgument, JsonFlag, print_json, progress_bar
+from circuitsyn.cli.console import DesignArgument, JsonFlag, LoadOption, print_json, progress_bar
 from circuitsyn.errors import located
 from circuitsyn.files import check_present, claim
 
@@ -15,6 +15,7 @@ def command(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the deck here, not to standard output.")
     ] = None,
+    load: LoadOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a design's array and schedule as a deck that `ngspice -b` runs."""

@@ -6,7 +6,9 @@ import typer
 from circuitsyn.choices import ENGINES, check_choice
 from circuitsyn.cli.console import (
     DesignArgument,
+    FigureFormatOption,
     JsonFlag,
+    LoadOption,
     print_json,
     print_table,
     progress_bar,
@@ -28,6 +30,8 @@ def command(
         Path | None, typer.Option(help="Folder for results.  [default: out/DESIGN-ENGINE]")
     ] = None,
     history: Annotated[bool, typer.Option(help="Keep every cell's state after every step.")] = True,
+    figure_format: FigureFormatOption = "png",
+    load: LoadOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a design's schedule, and write its currents, states, energy and maps."""
@@ -36,10 +40,10 @@ def command(
     check_folder(folder := out or Path("out") / f"{design.stem}-{engine}")
 
     from circuitsyn.designs.design import Design, read_design, titled
-    from circuitsyn.designs.outputs import PULSES_FILE, SIMULATION_FILES, save_simulation
+    from circuitsyn.designs.outputs import PULSES_FILE, save_simulation, simulation_files
     from circuitsyn.folders import results_folder
 
-    with results_folder(folder, "simulate", SIMULATION_FILES):
+    with results_folder(folder, "simulate", simulation_files()):
         tables = read_design(design)
         if "tune" in tables:
             claim(folder / PULSES_FILE)

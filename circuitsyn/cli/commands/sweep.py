@@ -5,7 +5,16 @@ from typing import Annotated, Any
 import typer
 
 from circuitsyn.choices import ENGINES, check_choice
-from circuitsyn.cli.console import JsonFlag, assignments, check_cards, print_json, print_table, progress_bar
+from circuitsyn.cli.console import (
+    FigureFormatOption,
+    JsonFlag,
+    LoadOption,
+    assignments,
+    check_cards,
+    print_json,
+    print_table,
+    progress_bar,
+)
 from circuitsyn.files import check_folder, check_present, names_a_card
 
 EXAMPLES = (
@@ -44,7 +53,7 @@ def command(
     engine: Annotated[str | None, typer.Option(help="fast or ngspice.  [default: fast]")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of the first sample.")] = None,
     device: Annotated[
-        str | None, typer.Option(help="For an experiment or a model: a preset or a card.")
+        str | None, typer.Option(help="For an experiment or a model: a preset, a card or FILE.py.")
     ] = None,
     data: Annotated[Path | None, typer.Option(help="For an experiment or a model: its data set.")] = None,
     calibration: Annotated[Path | None, typer.Option(help="For a model: an .npz with typical x.")] = None,
@@ -52,6 +61,8 @@ def command(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Do the failed runs again.")] = False,
     out: Annotated[Path | None, typer.Option(help="Folder for results.  [default: out/sweep-TARGET]")] = None,
+    figure_format: FigureFormatOption = "png",
+    load: LoadOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a grid or a Monte Carlo over a design, an experiment or a network. Run it again to resume."""
@@ -64,7 +75,7 @@ def command(
 
     from circuitsyn.folders import results_folder
     from circuitsyn.sweeps import sweep
-    from circuitsyn.sweeps.plots import REPORT_FILES, headline, save_sweep, shown_metrics, statistics
+    from circuitsyn.sweeps.plots import headline, report_files, save_sweep, shown_metrics, statistics
     from circuitsyn.sweeps.running import SUMMARY
     from circuitsyn.sweeps.values import from_text
 
@@ -84,7 +95,7 @@ def command(
         "calibration": calibration and str(calibration.absolute()),
     }
     keys = {key: value for key, value in given.items() if value is not None}
-    with results_folder(folder, "sweep", REPORT_FILES), progress_bar("runs") as progress:
+    with results_folder(folder, "sweep", report_files()), progress_bar("runs") as progress:
         result = sweep(
             target,
             folder,

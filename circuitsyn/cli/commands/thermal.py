@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from circuitsyn.choices import GEOMETRIES, check_choice
-from circuitsyn.cli.console import JsonFlag, assignments, check_cards, print_json, print_table, progress_bar
+from circuitsyn.cli.console import (
+    FigureFormatOption,
+    JsonFlag,
+    assignments,
+    check_cards,
+    print_json,
+    print_table,
+    progress_bar,
+)
 from circuitsyn.errors import InputError, located, unknown
 from circuitsyn.files import check_folder
 from circuitsyn.folders import results_folder
@@ -54,10 +62,10 @@ def _wrote(folder: Path, files: Sequence[Path]) -> None:
 
 
 def _trends(pulse: float, refinement: float, folder: Path, as_json: bool) -> None:
-    from circuitsyn.thermal.plots import TREND_FILES, save_trends
+    from circuitsyn.thermal.plots import save_trends, trend_files
     from circuitsyn.thermal.trends import trends
 
-    with results_folder(folder, "thermal --trends", TREND_FILES), progress_bar("geometries") as progress:
+    with results_folder(folder, "thermal --trends", trend_files()), progress_bar("geometries") as progress:
         found = trends(pulse=pulse, refinement=refinement, progress=progress)
         files = save_trends(found, folder)
     (header, rows), claims = found.table(), found.claims()
@@ -99,6 +107,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(help="Folder for results.  [default: out/thermal-GEOMETRY]")
     ] = None,
+    figure_format: FigureFormatOption = "png",
     as_json: JsonFlag = False,
 ) -> None:
     """Solve current and heat flow in a 3×3 array of heaters on ReRAM, and write a device card."""
@@ -116,7 +125,7 @@ def command(
     from circuitsyn.devices.cards import find_card
     from circuitsyn.thermal import checks, solve
     from circuitsyn.thermal.card import base_card, card_warnings
-    from circuitsyn.thermal.plots import SOLUTION_FILES, save_solution
+    from circuitsyn.thermal.plots import save_solution, solution_files
     from circuitsyn.thermal.solution import FIGURES
 
     chosen = _geometry(geometry or "baseline", feature_size, pitch, changes)
@@ -126,7 +135,7 @@ def command(
     if check:
         checks.refuse_unrefinable(chosen, refinement)
 
-    with results_folder(folder, "thermal", SOLUTION_FILES), progress_bar("solving"):
+    with results_folder(folder, "thermal", solution_files()), progress_bar("solving"):
         solution = solve(chosen, pulse=seconds, refinement=refinement)
         made = [checks.energy_balance(solution)]
         if check:

@@ -3,7 +3,15 @@ from typing import Annotated
 
 import typer
 
-from circuitsyn.cli.console import JsonFlag, check_cards, print_json, print_table, progress_bar
+from circuitsyn.cli.console import (
+    FigureFormatOption,
+    JsonFlag,
+    LoadOption,
+    check_cards,
+    print_json,
+    print_table,
+    progress_bar,
+)
 from circuitsyn.errors import InputError
 from circuitsyn.files import check_folder, check_present
 
@@ -20,7 +28,8 @@ def command(
         list[Path] | None, typer.Argument(metavar="[DESIGN.toml]...", help="Without any, the built-in cases.")
     ] = None,
     device: Annotated[
-        list[str] | None, typer.Option(help="Check just this DEVICE, DEVICE:PRESET or card. May be repeated.")
+        list[str] | None,
+        typer.Option(help="Check just this DEVICE, DEVICE:PRESET, card or FILE.py. May be repeated."),
     ] = None,
     count: Annotated[
         int | None,
@@ -30,6 +39,8 @@ def command(
     out: Annotated[
         Path, typer.Option(help="Folder for the overlays, and for random designs that miss.")
     ] = Path("out/validate"),
+    figure_format: FigureFormatOption = "png",
+    load: LoadOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the same circuits on the fast engine and in ngspice, and compare. Exits 1 on a miss."""
@@ -47,7 +58,7 @@ def command(
     from circuitsyn.validation.random_suite import validate_random, worst_cases
 
     misses: dict[Path, str] = {}
-    with results_folder(out, "validate", ["*.png"]), progress_bar("circuits") as progress:
+    with results_folder(out, "validate", [f"*.{figure_format}"]), progress_bar("circuits") as progress:
         if count is None:
             comparisons = validate(designs or (), device or (), progress)
         else:

@@ -131,7 +131,7 @@ def population_panels(
         along = np.concatenate([summary(nearest == k, 1) for k in full], axis=-1)
         times = np.array([np.median(time[nearest == k]) for k in full])
         for panels, x, found, label in (
-            (by_start, across[3, 0], across, f"{times[-1]:.3g} s at {_heat(storage.kelvin)}"),
+            (by_start, across[3, 0], across, f"{float(f'{times[-1]:.3g}'):,g} s at {_heat(storage.kelvin)}"),
             (by_time, times, along, _heat(storage.kelvin)),
         ):
             for k, series in enumerate(panels):
