@@ -5,6 +5,7 @@ benchmark use them too. They share no code with the fits: they integrate the dev
 """
 
 import csv
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -193,7 +194,7 @@ EXAMPLES = {
     ),
     "memristor-retention": (
         "retention",
-        memristor_retention,
+        partial(memristor_retention, cells=160),
         {"drift": -0.02, "scatter": 0.01, "activation": 0.6},
         {},
     ),

@@ -38,6 +38,10 @@ def tunnel(start, end):
     return e.Capacitor2().endpoints(start, end)
 
 
+def segment(start, end):
+    return e.Resistor().endpoints(start, end).scale(0.6).color("grey")
+
+
 def nmos(drain):
     """Upright, with its gate on the left."""
     return e.NFet().right().reverse().anchor("drain").at(drain)
@@ -97,7 +101,7 @@ with drawing("thermal-reram"):
     port("bottom", (3, 0), "bottom")
 
 with drawing("fn-synapse"):
-    wire((-1, 4), (6, 4))
+    wire((-1, 4), (4.5, 4))
     wire((-1, 0), (6, 0))
     port("wrow", (-1, 4), "left")
     port("wcol", (-1, 0), "left")
@@ -117,7 +121,7 @@ with drawing("fn-synapse"):
 with drawing("access"):
     for x, title in ((0, "1S1R"), (3.5, "1D1R"), (8, "1T1R")):
         port("top", (x, 2.2), "right")
-        e.Label().at((x, 2.9)).label(title)
+        e.Label().right().at((x, 2.9)).label(title)
         e.Memristor().endpoints((x, 2.2), (x, 0))
         port("bottom", (x, -1.8), "right")
     e.Diac().endpoints((0, 0), (0, -1.8))
@@ -128,20 +132,20 @@ with drawing("access"):
 
 with drawing("crossbar"):
     for i in range(2):
-        y = -3.0 * i
+        y = -3.2 * i
         port(f"row {i}", (-4, y), "left")
         e.Resistor().endpoints((-4, y), (-2, y)).label("driver" * (not i))
         for j in range(3):
             x = 3.2 * j
-            e.Resistor().endpoints((x - (3.2 if j else 2), y), (x, y)).scale(0.6).color("grey").label(
-                "segment" * (not i + j)
-            )
-            e.Dot().at((x, y))
+            segment((x - 2, y), (x, y)).label("segment" * (not i + j))
+            if j:
+                wire((x - 3.2, y), (x - 2, y), colour="grey")
             e.Memristor().endpoints((x, y), (x + 1.2, y - 1.2)).scale(0.7).color(GATE)
+            segment((x + 1.2, y - 1.2), (x + 1.2, y - 3.2))
+            e.Dot().at((x, y))
             e.Dot().at((x + 1.2, y - 1.2))
-            e.Resistor().endpoints((x + 1.2, y - 1.2), (x + 1.2, y - (3 if i else 4.2))).scale(0.6).color(
-                "grey"
-            )
             if i:
-                e.Resistor().endpoints((x + 1.2, y - 3), (x + 1.2, y - 4.8)).label("sense" * (not j))
-                port(f"column {j}", (x + 1.2, y - 4.8), "bottom")
+                e.Resistor().endpoints((x + 1.2, y - 3.2), (x + 1.2, y - 5)).label("sense" * (not j))
+                port(f"column {j}", (x + 1.2, y - 5), "bottom")
+            else:
+                wire((x + 1.2, y - 3.2), (x + 1.2, y - 4.4), colour="grey")

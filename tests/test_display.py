@@ -136,14 +136,14 @@ def test_the_numbers_are_those_drawn(tmp_path):
     lines.plot([1, 2], [3, np.nan], label="=mine")
     lines.axhline(7)
     lines.set(xlabel="time (s)")
-    bars.barh(["wires", "ADC"], [5, 6])
+    bars.barh(["wires", "ADC"], [5, 6], label="faults")
     image.imshow([[1, 2, 3], [4, 5, 6]])
     table = pd.read_csv(save_with_numbers(figure, tmp_path, "f")[1], keep_default_na=False, dtype=str)
     assert table[table.panel == "1"][["series", "x", "y", "x axis"]].to_numpy().tolist() == [
         ["'=mine", "1.0", "3.0", "time (s)"],
         ["'=mine", "2.0", "", "time (s)"],
     ]
-    assert list(table[table.panel == "2"].y) == ["wires", "ADC"]
+    assert list(table[(table.panel == "2") & (table.series == "faults")].y) == ["wires", "ADC"]
     assert table[table.panel == "3"][["x", "y", "value"]].astype(float).to_numpy().tolist()[-1] == [2, 1, 6]
 
 

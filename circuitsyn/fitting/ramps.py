@@ -278,7 +278,16 @@ def ramp_panel(
 
     title, unit = f"{operation}: {len(ramps)} ramp{'s' * (len(ramps) > 1)}", "decades" if log else "S"
     return Panel(
-        title, "pulse", "I/V (S)", unit, series, run, "one ramp", log_y=log, population=True, monotonic=True
+        title,
+        "pulse",
+        "conductance, I/V (S)",
+        unit,
+        series,
+        run,
+        "one ramp",
+        log_y=log,
+        population=True,
+        monotonic=True,
     )
 
 

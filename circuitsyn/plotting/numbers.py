@@ -5,6 +5,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection, QuadMesh
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
@@ -59,7 +60,7 @@ def _is_number(text: str) -> bool:
 
 
 def _label(artist: Any) -> str:
-    label = artist.get_gid() or str(artist.get_label() or "")
+    label = (isinstance(artist, Artist) and artist.get_gid()) or str(artist.get_label() or "")
     return "" if label.startswith("_") else label
 
 

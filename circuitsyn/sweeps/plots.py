@@ -1,5 +1,6 @@
 """A sweep's pictures: heat maps and curves of its metrics, yield plots, and one page that holds them."""
 
+import re
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,6 +29,16 @@ UNITS = {
     "current.": "A",
     "wire_drop": "V",
 }
+SETTING_UNITS = {
+    "resistance": "Ω",
+    "capacitance": "F",
+    "conductance": "S",
+    "temperature": "K",
+    "voltage": "V",
+    "amplitude": "V",
+    "width": "s",
+    "duration": "s",
+}
 MOST_DOTS = 5000
 LEADING = ("accuracy", "read_error", "result.error", "conductance_error", "tuning_error", "epochs", "energy")
 WIDE = 50  # the ratio of values from which an axis is logarithmic
@@ -37,6 +48,11 @@ Axes = dict[str, list[Any]]
 
 def report_files() -> list[str]:
     return [*figure_files("metrics", "yield"), "report.html"]
+
+
+def _setting_with_unit(key: str) -> str:
+    unit = None if key.endswith("thermal_resistance") else SETTING_UNITS.get(re.split(r"[._]", key)[-1])
+    return plain(f"{key} ({unit})" if unit else key)
 
 
 def _with_unit(metric: str) -> str:
@@ -93,7 +109,7 @@ def _ticks(axis: Any, key: str, values: list[Any]) -> None:
     axis.set_major_formatter(
         lambda place, _: _text(values[round(place)]) if 0 <= round(place) < len(values) else ""
     )
-    axis.set_label_text(plain(key))
+    axis.set_label_text(_setting_with_unit(key))
 
 
 def _heat_map(panel: Any, values: Array, axes: Axes, label: str) -> None:
@@ -122,7 +138,7 @@ def _along(panel: Any, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
         _ticks(panel.xaxis, key, values)
         return np.arange(len(values)), np.arange(len(values))
     x = np.array(values, dtype=float)
-    panel.set(xlabel=plain(key), xscale="log" if _is_wide(x) else "linear")
+    panel.set(xlabel=_setting_with_unit(key), xscale="log" if _is_wide(x) else "linear")
     return x, np.argsort(x)
 
 

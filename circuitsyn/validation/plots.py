@@ -58,7 +58,7 @@ def overlay_figure(comparison: Comparison) -> Figure:
     for panel, overlay in zip(axes, comparison.overlays, strict=True):
         draw_overlay(panel, overlay)
     verdict = "" if all(case.passed for case in comparison.cases) else " (MISS)"
-    figure.suptitle(plain(f"{comparison.device}: {comparison.name}{verdict}"))
+    figure.suptitle(plain(": ".join(dict.fromkeys([comparison.device, comparison.name])) + verdict))
     return figure
 
 

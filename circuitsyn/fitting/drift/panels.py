@@ -127,7 +127,7 @@ def population_panels(
             nearest.max()
         ]
         last = nearest == full[-1]
-        across = summary(last, int(np.clip(last.sum() // 50, 1, MOST_BINS)))
+        across = summary(last, int(np.clip(last.sum() // 50, np.clip(last.sum() // 8, 1, 4), MOST_BINS)))
         along = np.concatenate([summary(nearest == k, 1) for k in full], axis=-1)
         times = np.array([np.median(time[nearest == k]) for k in full])
         for panels, x, found, label in (

@@ -216,8 +216,15 @@ def _change_panel(
         )
         for label, rows in _by_temperature(pulses.kelvin).items()
     ]
-    y_label = "ΔG/G0" if pulses.polarity == "set" else "−ΔG/G0"
-    return Panel(f"{pulses.polarity.upper()} pulses", "G0 (µS)", y_label, y_label, series, run)
+    share = "ΔG/G0" if pulses.polarity == "set" else "−ΔG/G0"
+    return Panel(
+        f"{pulses.polarity.upper()} pulses",
+        "conductance before, G0 (µS)",
+        f"change, {share}",
+        share,
+        series,
+        run,
+    )
 
 
 def _along(polarity: str, ramps: Sequence[Ramp], ambient: float) -> Pulses:

@@ -70,8 +70,8 @@ def fit_retention(job: Job) -> Fit:
         parameters["activation"] = _estimate(*energy, "V", "activation energy, in eV", 10)
     elif len(tables) > 1:
         undetermined["activation"] = (
-            "no shift in time makes one curve of those at the several temperatures. Between them the card "
-            "interpolates, and past them it keeps to the nearest."
+            "no shift in time makes one curve of those at the several temperatures, perhaps for want of "
+            "cells. Between them the card interpolates, and past them it keeps to the nearest."
         )
     else:
         undetermined["activation"] = (

@@ -119,7 +119,7 @@ def fit_yflash_pulses(job: Job) -> Fit:
             Panel(
                 f"{operation.capitalize()}: {len(found)} trace{'s' * (len(found) > 1)}",
                 "pulse",
-                "I/V (S)",
+                "conductance, I/V (S)",
                 "decades",
                 _with_replays(fitted, found, limits, ages),
                 partial(_replay, fitted, found, limits, ages),

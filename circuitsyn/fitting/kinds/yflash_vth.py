@@ -23,6 +23,7 @@ from circuitsyn.fitting.yflash.traces import BARRIER_LIMITS, monotonic_parts, st
 from circuitsyn.measurements.recognition import TAKES
 from circuitsyn.records import Record
 
+IN_WORDS = {"eq. 6": "hot electrons", "eq. 8": "hot holes", "eq. 9": "an exponential"}
 FEWEST_POINTS = 6
 PREFACTORS = {"program": "p0", "erase": "xi"}
 
@@ -76,7 +77,8 @@ def fit_yflash_vth(job: Job) -> Fit:
             why = f"the {operation} traces do not bend enough to fix {equation.title}. Apply more pulses."
             result.undetermined |= {name + suffix: why for name in equation.names if name not in found}
             if panel and solution:
-                result.panels.append(replace(panel, title=f"{operation.capitalize()}: {equation.title}"))
+                title = f"{operation.capitalize()}: {IN_WORDS[equation.title]} ({equation.title})"
+                result.panels.append(replace(panel, title=title))
                 result.lmfit_results[f"{operation}, {equation.title}"] = solution.optimum
                 result.metrics[f"{operation}_rms_volts_{equation.title.replace('. ', '')}"] = solution.rms
                 result.warnings += [f"{result.panels[-1].title}: {w}" for w in solution.misfit_warnings()]
@@ -238,7 +240,7 @@ def _fit_equation(
     for name, run, own in zip(starts, runs, reasons, strict=True):
         fitted = equation.law(solution.values, solution.values[name], np.maximum(run.pulse - run.origin, 0))
         series.append(series_of(run.label, run.pulse, run.vth, own, fitted))
-    return equation.report(solution), Panel("", "pulse", "Vth (V)", "V", series), solution
+    return equation.report(solution), Panel("", "pulse", "threshold (V)", "V", series), solution
 
 
 def _match_cell(

@@ -68,7 +68,9 @@ def fit_endurance(job: Job) -> Fit:
         own = cycles["cycle"][rows], cycles[name][rows], reasons[rows]
         series.append(series_of(name, *own, found[name].value * flat, True, level * flat))
     log_x = bool(cycles["cycle"].min() > 0 and np.median(cycles["cycle"]) < 0.1 * cycles["cycle"].max())
-    panel = Panel("Endurance", "cycle", "I/V (S)", "decades", series, run, "one cycle", log_x, log_y=True)
+    panel = Panel(
+        "Endurance", "cycle", "conductance, I/V (S)", "decades", series, run, "one cycle", log_x, log_y=True
+    )
     metrics |= {
         "cycles": float(np.sum(reasons == "")),
         "window": found["g_high"].value / found["g_low"].value,

@@ -56,7 +56,7 @@ def distribution_panels(cycles: Mapping[str, Array]) -> list[Panel]:
     panels = []
     for title, label, names in (
         ("Switching voltages", "voltage (V)", ("v_set", "v_reset")),
-        ("Conductances", "I/V (S)", ("g_low", "g_high")),
+        ("Conductances", "conductance, I/V (S)", ("g_low", "g_high")),
     ):
         series = []
         for name in names:

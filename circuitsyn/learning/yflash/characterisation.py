@@ -66,7 +66,7 @@ def _curves(cells: Crossbar, engine: str, family: Any, states: Any) -> dict[str,
     low, high = cells.read([[-swing], [swing]], engine, small_signal=True)
     resistance = 2 * swing / (high - low)
     states.semilogy(thresholds, resistance, "o-")
-    states.set(xlabel="Vth (V)", ylabel="dV/dI (Ω)", title="small-signal resistance")
+    states.set(xlabel="threshold (V)", ylabel="dV/dI (Ω)", title="small-signal resistance")
     return {
         "slope": resistance[0] * LEAST_CURRENT,
         "vth_min": thresholds[-1],

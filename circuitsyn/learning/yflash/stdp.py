@@ -92,7 +92,7 @@ def run(settings: Settings, context: Context) -> Findings:
     window.set(xlabel="Δt (ms)", ylabel="ΔW/W for each pulse", title="the window")
     window.yaxis.set_major_formatter(PercentFormatter(1))
     total.set(xlabel="Δt (ms)", ylabel="W after / W before", title="all pulses of a spike pair")
-    fitted.set(xlabel="pulse time (ms)", ylabel="Vth (V)", title="threshold")
+    fitted.set(xlabel="pulse time (ms)", ylabel="threshold (V)", title="threshold")
     for axes, equation in ((window, 10), (total, 10), (fitted, 9)):
         axes.plot([], [], "k--", linewidth=1, label=f"ideal: eq. {equation}")
         axes.legend(fontsize="small")
