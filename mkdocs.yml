@@ -26,6 +26,8 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
+            show_labels: false
+            show_signature_annotations: true
             show_if_no_docstring: true
             show_root_heading: true
             show_source: false

@@ -8,7 +8,8 @@ import griffe
 
 # What one package offers to another, and no user needs.
 INTERNAL = """
-    actions added_parameters after_train ageing aimed batching bind calibrated cells_of equations feeds
+    actions branches elements follows_temperature
+    added_parameters after_train ageing aimed batching bind calibrated cells_of equations feeds
     fixed_adc_range fresh given_temperature has_gate history identity model_config on_floats on_tiles
     own_temperature periphery placed programmed runner samples selection sheet standing_for stuck_cells
     stuck_weights surroundings technology transfer verified wiring with_layers with_periphery
@@ -30,18 +31,12 @@ class Shape(griffe.Extension):
             attr.value, unit, meaning = ast.unparse(call.args[0]), *map(ast.literal_eval, call.args[1:3])
             attr.docstring = griffe.Docstring(f"{meaning} ({unit})", parent=attr)
 
-    def on_class_members(self, *, cls: griffe.Class, **_: Any) -> None:
-        is_built_in = (
-            cls.name != "Device"
-            and cls.path.startswith("circuitsyn.devices.")
-            and "name" in cls.members
-            and "model" in cls.members
-        )
+    def on_class(self, *, cls: griffe.Class, **_: Any) -> None:
+        """A built-in device's parameters have their own page, and a dataclass's fields its signature."""
+        is_built_in = cls.name != "Device" and {"name", "model"} <= set(cls.members)
         for name, member in list(cls.members.items()):
             is_declaration = is_built_in and not (member.is_function and member.docstring)
-            if (
-                name in INTERNAL.split()
-                or is_declaration
-                or (name.startswith("_") and name not in ("__init__", "__call__"))
-            ):
+            is_field = "dataclass" in cls.labels and "instance-attribute" in member.labels
+            is_private = name.startswith("_") and name not in ("__init__", "__call__")
+            if name in INTERNAL.split() or is_declaration or is_field or is_private:
                 del cls.members[name]
