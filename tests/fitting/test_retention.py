@@ -138,17 +138,16 @@ def test_measured_cells_that_the_fit_has_not_seen(data):
     baked = pd.read_csv(
         folder / "techB_bake.tsv.gz", sep="\t", names=["cell", "time", "R", "G", "temperature (°C)"]
     )
-    fit = cs.fit("retention", [table[table.cell // 2 % 2 == 0] for table in (relaxed, baked)])
-    halves = [[table[table.cell // 2 % 2 == k] for table in (relaxed, baked)] for k in (0, 1)]
-    seen, unseen = (list(measured_cases(*half)) for half in halves)
-    assert len(unseen) == 10
-    for fitted, (start, change, seconds, kelvin) in zip(seen, unseen, strict=True):
-        copies = np.tile(start, 10).clip(*fit.card.to_device().conductance_range())  # for steady moments
-        found = changes(fit, copies, seconds, kelvin)
-        ours, theirs, first_half = (
-            by_quartile(*pair) for pair in ((copies, found), (start, change), fitted[:2])
-        )
-        assert ((ours["mean"] - theirs["mean"]).abs() < 0.2 * theirs["std"]).all()
-        # Where a few wild cells make the two halves themselves differ that much, no fit could do better.
-        is_fair = (first_half["std"] / theirs["std"] - 1).abs() < 0.25
-        assert is_fair.sum() >= 3 and ((ours["std"] / theirs["std"] - 1).abs() < 0.25)[is_fair].all()
+    means, deviations = [], []
+    for split in range(3):  # at random, since a cell's address sets its level
+        half = np.random.default_rng(split).random(max(relaxed.cell.max(), baked.cell.max()) + 1) < 0.5
+        fit = cs.fit("retention", [table[half[table.cell]] for table in (relaxed, baked)])
+        for start, change, seconds, kelvin in measured_cases(*(t[~half[t.cell]] for t in (relaxed, baked))):
+            copies = np.tile(start, 10).clip(*fit.card.to_device().conductance_range())  # for steady moments
+            ours = by_quartile(copies, changes(fit, copies, seconds, kelvin))
+            theirs = by_quartile(start, change)
+            means += list((ours["mean"] - theirs["mean"]).abs() / theirs["std"])
+            deviations += list((ours["std"] / theirs["std"] - 1).abs())
+    assert len(means) == 120 and max(means) < 0.2
+    # In 1 case of 200, a few wild cells make the two halves themselves differ by more.
+    assert np.quantile(deviations, 0.98) < 0.25

@@ -58,7 +58,8 @@ def test_a_design_of_each_device_gives_the_result_that_was_stored(stored):
         cs.Design.load(path).run().save("again")
         was, now = np.load(path.with_suffix(".npz")), np.load("again/result.npz")
         # Version 0.1.0 started a pulse 1.5 edges early, which only a cell that is cooling can tell.
-        share = 1e-3 if path.stem == "thermal-reram" else 1e-9
+        # It crossed a long erase pulse in fewer steps, and ended further from ngspice.
+        share = 1e-3 if path.stem in ("thermal-reram", "write-verify") else 1e-9
         for name, values in was.items():
             if values.dtype.kind == "f":
                 # Disturb is a sum of differences, so its rounding is that of the conductance.
@@ -70,6 +71,12 @@ def test_a_design_of_each_device_gives_the_result_that_was_stored(stored):
                 np.testing.assert_array_equal(now[name], values)
         devices.add(str(was["device"]))
     assert len(devices) >= 5
+
+
+def test_write_verify_is_no_further_from_ngspice_than_it_was(stored):
+    design, was = cs.Design.load("netlists/write-verify.toml"), np.load("netlists/write-verify.npz")
+    now, true = (design.array.run(design.schedule[:5], engine).conductance for engine in ("fast", "ngspice"))
+    assert np.abs(now / true - 1).max() <= np.abs(was["conductance"][:6] / true - 1).max()
 
 
 def test_a_learning_run_can_be_repeated_from_its_files(stored):

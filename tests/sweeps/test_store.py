@@ -86,7 +86,7 @@ def test_heat_maps_put_each_point_in_its_place(design, tmp_path):
 def test_other_grids_are_drawn(design, tmp_path, grid):
     keys = {"grid": grid, "samples": 3, "require": ["flat >= 0"], "title": "<i>$x_{$"}
     files = save_sweep(stored(design, tmp_path, keys))
-    assert [file.name for file in files] == ["metrics.png", "yield.png", "report.html"]
+    assert [f.name for f in files] == ["metrics.png", "metrics.csv", "yield.png", "yield.csv", "report.html"]
     assert "<i>" not in files[-1].read_text()
 
 
