@@ -10,6 +10,7 @@ from hypothesis import settings
 from circuitsyn.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
+LONGEST = ("test_installed.py", "test_validate.py", "test_agreement.py")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -26,6 +27,11 @@ def _approx_in_si_units(expected, rel=None, abs=None, **options):
 
 
 pytest.approx = _approx_in_si_units
+
+
+def pytest_collection_modifyitems(items):
+    """The longest go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in LONGEST)
 
 
 @pytest.fixture(scope="session")
