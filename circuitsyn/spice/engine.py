@@ -13,7 +13,7 @@ from circuitsyn.spice.layout import MAX_CELLS
 from circuitsyn.spice.pacing import TRTOL
 from circuitsyn.spice.raw import Plot
 from circuitsyn.spice.runner import run_deck
-from circuitsyn.spice.sources import corners, gains_of
+from circuitsyn.spice.sources import corners, gains_of, leads
 from circuitsyn.wiring import Lines, Phase, Trace, Wiring
 
 MAX_STEPS = 20_000
@@ -74,7 +74,7 @@ class NgspiceEngine:
                 raise TimeStepError(
                     f"ngspice stepped over an edge of {phase.label}. Change its width a little."
                 )
-        energy, doubt = np.transpose([self._energy(plot, p, *at[n, 1:4]) for n, p in enumerate(phases)])
+        energy, doubt = np.transpose([self._energy(plot, p, *at[n, :4]) for n, p in enumerate(phases)])
         if (
             trtol > STRICT_TRTOL
             and (doubt > UNEVEN_ENERGY * np.abs(energy) + 1e-9 * np.abs(energy).max()).any()
@@ -97,18 +97,18 @@ class NgspiceEngine:
         states = {name: np.broadcast_to(value, shape) for name, value in wiring.state.items()}
         return states | dict(zip(equations.circuit.probes, equations.probes(values), strict=True))
 
-    @staticmethod
-    def _energy(plot: Plot, phase: Phase, rise: int, top: int, end: int) -> tuple[float, float]:
+    def _energy(self, plot: Plot, phase: Phase, *places: int) -> tuple[float, float]:
         """The integral of V·I over all sources, from the rise to the end of the flat top, and its doubt."""
         if not phase.lines:
             return 0.0, 0.0
-        time, meter = plot["time"][rise : end + 1], plot["v(energy)"][rise : end + 1]
+        span, (rise, top) = slice(places[0], places[3] + 1), np.subtract(places[1:3], places[0])
+        time, meter = plot["time"][span], plot["v(energy)"][span]
         power = np.zeros(len(time))
         for terminal, voltages in phase.lines.items():
+            risen = np.clip((time - time[rise]) / phase.edge + leads(self._wiring, terminal), 0, 1)
             for k in np.flatnonzero(np.nan_to_num(voltages)):
-                power -= voltages[k] * plot[f"i(v{terminal}_{k})".lower()][rise : end + 1]
+                power -= risen * voltages[k] * plot[f"i(v{terminal}_{k})".lower()][span]
         # The meter's first step is of first order, too coarse for an edge on which the voltage rises too.
-        edge, level = slice(top - rise + 1), slice(min(top - rise + 3, len(time) - 1), None)
-        rising = np.trapezoid(power[edge] * (time[edge] - time[0]) / phase.edge, time[edge])
+        edge, level = slice(top + 1), slice(min(top + 3, len(time) - 1), None)
         doubt = np.trapezoid(power[level], time[level]) - (meter[-1] - meter[level][0])
-        return float(rising + meter[-1] - meter[top - rise]), abs(float(doubt))
+        return float(np.trapezoid(power[edge], time[edge]) + meter[-1] - meter[top]), abs(float(doubt))

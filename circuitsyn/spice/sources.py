@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from circuitsyn.devices.access import GATE
+from circuitsyn.devices.derived import InSeries
 from circuitsyn.devices.laws import Array
 from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.printer import number
@@ -35,6 +37,13 @@ def source(name: str, points: Iterable[tuple[float, float]], idle: float = 0.0) 
     return f"V{name} {name} 0 PWL(" + "\n+ ".join(lines) + ")\n"
 
 
+def leads(wiring: Wiring, terminal: str) -> bool:
+    """A word line rises an edge before the others. A transistor that opens with volts across it throws
+    ngspice's next guess so far that a steep cell never comes back.
+    """
+    return terminal == GATE and isinstance(wiring.device, InSeries) and wiring.device.access_kind.has_gate
+
+
 def line_sources(layout: Layout, phases: Sequence[Phase], times: Array) -> Iterator[str]:
     shared: dict[bytes, str] = {}
     for terminal, k in layout.lines():
@@ -43,12 +52,13 @@ def line_sources(layout: Layout, phases: Sequence[Phase], times: Array) -> Itera
             [phase.lines[terminal][k] if terminal in phase.lines else 0.0 for phase in phases]
         )
         driven = np.nan_to_num(voltages)
-        pulsed = np.flatnonzero(driven)
-        points = (p for n in pulsed for p in zip(times[n, 1:5], (0, driven[n], driven[n], 0), strict=True))
+        pulsed, early = np.flatnonzero(driven), leads(layout.wiring, terminal)
+        turns = times[:, [0, 1, 3, 4]] if early else times[:, 1:5]
+        points = (p for n in pulsed for p in zip(turns[n], (0, driven[n], driven[n], 0), strict=True))
         if len(pulsed) < WORTH_SHARING:
             yield source(name, points)
         else:
-            if (course := driven.tobytes()) not in shared:
+            if (course := driven.tobytes() + bytes(early)) not in shared:
                 shared[course] = f"course{len(shared)}"
                 yield source(shared[course], points)
             yield f"V{name} {name} {shared[course]} DC 0\n"

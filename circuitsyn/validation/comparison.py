@@ -103,9 +103,8 @@ def compare_reads(
         read.floating_rows is not None or read.floating_columns is not None or read.scheme == "floating"
         for read in reads
     )
-    floor = max(
-        _faintest_current(array), floats * _resolved_current(array) * CHANGE_TOLERANCE / READ_TOLERANCE
-    )
+    rounding = floats * _resolved_current(array) * CHANGE_TOLERANCE / READ_TOLERANCE
+    floor = max(_faintest_current(array), rounding, LEAST_AMPERES)
     error = max(relative_error(a, b, floor) for a, b in zip(found, reference, strict=True))
     outputs = np.arange(len(found[0]), dtype=float)
     overlay = Overlay("output", "read current (A)", outputs, np.transpose(found), np.transpose(reference))
