@@ -23,20 +23,23 @@ from circuitsyn.errors import InputError, unknown
 from circuitsyn.records import Record
 
 GATE = "word"
-STEEPEST = 60  # e-folds, past which a current goes on in a straight line and so stays finite
+# Past this a current goes on in a straight line. A steeper one drowns the matrix when a guess overshoots.
+MOST_AMPERES = 10.0
 
 
 @law
 def selector_current(folds: Expr, i0: Expr) -> Expr:
     """A sinh of the voltage, in units of that for an e-fold."""
-    held = sympy.Max(sympy.Min(folds, STEEPEST), -STEEPEST)
-    return i0 * sympy.sinh(held) * (1 + sympy.Max(sympy.Abs(folds) - STEEPEST, 0))
+    most = sympy.log(1 + 2 * MOST_AMPERES / i0)
+    held = sympy.Max(sympy.Min(folds, most), -most)
+    return i0 * sympy.sinh(held) * (1 + sympy.Max(sympy.Abs(folds) - most, 0))
 
 
 @law
 def diode_current(folds: Expr, i0: Expr) -> Expr:
     """Shockley's law."""
-    return i0 * (sympy.exp(sympy.Min(folds, STEEPEST)) * (1 + sympy.Max(folds - STEEPEST, 0)) - 1)
+    most = sympy.log(1 + MOST_AMPERES / i0)
+    return i0 * (sympy.exp(sympy.Min(folds, most)) * (1 + sympy.Max(folds - most, 0)) - 1)
 
 
 class Access(Record):

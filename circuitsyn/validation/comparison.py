@@ -98,12 +98,14 @@ def compare_reads(
         options: dict[str, Any] = read.selection() | {"small_signal": read.small_signal}
         found.append(model.read(voltages, **options))
         reference.append(array.read(voltages, "ngspice", **options))
-    # A floating line stands far from 0 V, so rounding in its wires shows in its current.
-    floats = any(
-        read.floating_rows is not None or read.floating_columns is not None or read.scheme == "floating"
+    # A floating or biased column stands far from 0 V, so rounding in its wires shows in its current.
+    is_raised = any(
+        read.floating_rows is not None
+        or read.floating_columns is not None
+        or read.scheme not in (None, "ground")
         for read in reads
     )
-    rounding = floats * _resolved_current(array) * CHANGE_TOLERANCE / READ_TOLERANCE
+    rounding = is_raised * _resolved_current(array) * CHANGE_TOLERANCE / READ_TOLERANCE
     floor = max(_faintest_current(array), rounding, LEAST_AMPERES)
     error = max(relative_error(a, b, floor) for a, b in zip(found, reference, strict=True))
     outputs = np.arange(len(found[0]), dtype=float)
