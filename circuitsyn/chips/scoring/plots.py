@@ -79,7 +79,7 @@ def _pair(axes: Any, x: list[float], rows: list[Row], colour: str, label: str) -
 def _finish(axes: Any, rows: list[Row]) -> None:
     low, high = axes.get_ylim()
     axes.set(ylabel=f"{_score(rows).replace('_', ' ')} (%)", ylim=(min(low, high - LEAST_SPAN), high))
-    axes.legend(fontsize=8)
+    axes.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
 
 
 def _storage(rows: list[Row], axes: Any) -> None:

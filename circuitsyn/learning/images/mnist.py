@@ -187,9 +187,9 @@ def _plot(
     training.legend(fontsize=8)
     places = np.arange(len(devices))
     for axes, metric, factor, title, label in (
-        (accuracy, "accuracy", 100, "Test accuracy", "%"),
-        (reading, "energy_per_image", 1, "Read energy for one image", "J"),
-        (writing, "write_energy", 1, "Write energy in all", "J"),
+        (accuracy, "accuracy", 100, "Test accuracy", "accuracy (%)"),
+        (reading, "energy_per_image", 1, "Read energy for one image", "energy (J)"),
+        (writing, "write_energy", 1, "Write energy in all", "energy (J)"),
     ):
         for mode, marker in zip(next(iter(devices.values())), "os", strict=False):
             values = [factor * results[mode][metric] for results in devices.values()]
