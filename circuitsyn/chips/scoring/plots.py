@@ -80,6 +80,7 @@ def _finish(axes: Any, rows: list[Row]) -> None:
     low, high = axes.get_ylim()
     axes.set(ylabel=f"{_score(rows).replace('_', ' ')} (%)", ylim=(min(low, high - LEAST_SPAN), high))
     axes.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    axes.tick_params(axis="x", labelsize=8)
 
 
 def _storage(rows: list[Row], axes: Any) -> None:
