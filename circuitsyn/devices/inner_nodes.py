@@ -63,7 +63,9 @@ def search_for(
     arriving = name(sympy.Add(*(sympy.Max(-current, 0) for current in currents)))
     bend = name(leaving_slope * arriving - (leaving_slope - slope) * leaving)
     bold = name(volts - sympy.log(leaving / arriving) * leaving * arriving / bend)
-    left = name(sympy.Min(sympy.Abs(step), 1e3 * (below - above)))
+    # A step that leads out of the bracket, as one from a kink may, says nothing of the way that is left.
+    way = name(sympy.Piecewise((FAR, name(step * excess) > 0), (sympy.Abs(step), True)))
+    left = name(sympy.Min(way, 1e3 * (below - above)))
     enough = name(LAST_STEP * sympy.Min(most - least, 1) + LEAST_STEP)
     inside = name(sympy.Piecewise((plain, (plain > above) & (plain < below)), (halved, True)))
     floor, ceiling = name(sympy.Max(above, least)), name(sympy.Min(below, most))

@@ -109,8 +109,9 @@ def as_cases(step: Expr) -> Expr:
 @law
 def square_law(vov: Expr, vds: Expr, k: Expr) -> Expr:
     """Drain current of a long-channel MOSFET above threshold, for vds >= 0."""
-    pinched = sympy.Min(vds, sympy.Max(vov, 0))
-    return k * (vov - pinched / 2) * pinched
+    on = sympy.Max(vov, 0)  # in both factors, or a closed channel would have a slope at vds = 0
+    pinched = sympy.Min(vds, on)
+    return k * (on - pinched / 2) * pinched
 
 
 @law

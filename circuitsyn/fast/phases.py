@@ -1,8 +1,9 @@
 """Pulses and rests on a whole array, with as much of the lines' own motion as each needs.
 
 Driven lines have vertical edges. They follow their sources at once if their delay is a tiny share of the
-pulse. Otherwise their capacitors are integrated until they have settled, in steps whose number grows
-smoothly with that share. Lines that float have theirs integrated throughout, with the true edges.
+pulse, and `edges` then mends a large change. Otherwise their capacitors are integrated until they have
+settled, in steps whose number grows smoothly with that share. Lines that float have theirs integrated
+throughout, with the true edges.
 """
 
 import numpy as np
@@ -10,14 +11,17 @@ from numpy.typing import NDArray
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.fast.compiling import bare, part, small_part
+from circuitsyn.fast.edges import mend_edges
 from circuitsyn.fast.newton import collect_outputs, connect, set_to_sources
 from circuitsyn.fast.stepping import Stepper, advance_on_wires, charging_work, copy_planes
 from circuitsyn.fast.system import System
 from circuitsyn.wiring import EDGES_PER_WIDTH
 
-# `lead` is at 0 V before the rise. `lost` is the share of the capacitors' energy that the rise loses in the
-# wires.
-TIMING = np.dtype([(name, float) for name in ("width", "rest", "lead", "floats", "lost")], align=True)
+# `lead` is at 0 V before the rise, but for the gates if the phase is `gated`. `lost` is the share of the
+# capacitors' energy that the rise loses in the wires.
+TIMING = np.dtype(
+    [(name, float) for name in ("width", "rest", "lead", "floats", "gated", "lost")], align=True
+)
 # Shares of a pulse's width. A line delay under the first changes a state's change by about 0.1 % on the
 # rise, and one under the second on the fall.
 QUICK_RISE, QUICK_FALL, FIRST_STEP = 2.5e-4, 8e-4, 1.5e-3
@@ -77,7 +81,9 @@ def _rest(s: System, p: Stepper, length: float, delay: float, width: float) -> f
 @part
 def _pulse(s: System, p: Stepper, width: float, scale: float, delay: float, lost: float) -> float:
     if delay <= QUICK_RISE * width and not (delay and _largest_voltage(s) > 1e-4 * scale):
-        return _hold(s, p, width, 1.0, scale, 0.0, width) + stored_energy(s, s.v) * (1 + lost)
+        energy = _hold(s, p, width, 1.0, scale, 0.0, width)
+        mend_edges(s, p, width)
+        return energy + stored_energy(s, s.v) * (1 + lost)
     before = charging_work(s, s.v)
     copy_planes(s.v, p.history[0])
     set_to_sources(s, 1.0, np.bool_(False))
@@ -85,6 +91,18 @@ def _pulse(s: System, p: Stepper, width: float, scale: float, delay: float, lost
     copy_planes(p.history[0], s.v)
     top = width * (1 - 0.5 / EDGES_PER_WIDTH)  # from half height to the end of the flat top
     return _hold(s, p, top, 1.0, scale, delay, width) + charging_work(s, s.v) - before - spared
+
+
+@part
+def _raise_gates(s: System, p: Stepper, lines: Array, edge: float, scale: float) -> float:
+    """The edge before a pulse, after which the gates' lines stay up while the others rise."""
+    for t in range(len(s.v)):
+        if not p.gates[t]:
+            s.drive[t][:] = 0.0
+    energy = advance_on_wires(s, p, (edge, 0.0, 1.0, scale, edge / 32, 0.0))
+    copy_planes(s.drive, p.risen)
+    connect(s, lines)
+    return energy
 
 
 @bare
@@ -106,13 +124,16 @@ def run_phases(
         width, rest = phase["width"], phase["rest"] - phase["lead"]
         if len(gains):
             copy_planes(gains[k : k + 1], s.given[:1])
-        spent = _rest(s, p, phase["lead"], delay, last_width[0]) if phase["lead"] else 0.0
+        gated = phase["gated"]
+        spent = _rest(s, p, phase["lead"], delay, last_width[0]) if phase["lead"] and not gated else 0.0
         scale = connect(s, lines[k])
         out[k][:] = 0.0
         if scale and phase["floats"]:
             edge = width / EDGES_PER_WIDTH
+            used = _raise_gates(s, p, lines[k], edge, scale) if gated else 0.0
             for length, first, last in ((edge, 0.0, 1.0), (width - edge, 1.0, 1.0), (edge, 1.0, 0.0)):
                 joules = advance_on_wires(s, p, (length, first, last, scale, edge / 32, 0.0))
+                p.risen[:] = 0.0
                 if last:
                     used += joules
                     collect_outputs(s, out[k])

@@ -6,6 +6,7 @@ import numpy as np
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.fast.compiling import bare, part, small_part
+from circuitsyn.fast.edges import mend_edges
 from circuitsyn.fast.intrinsics import bits_of, call, from_bits
 from circuitsyn.fast.ladders import solve_chains
 from circuitsyn.fast.newton import set_to_sources
@@ -192,6 +193,7 @@ def pulse_picked(
             s.given[0, n] = gains[k, picked[0, n]]
         set_to_sources(s, 1.0, np.bool_(False))
         joules, moved = advance_on_wires(s, p, (width, 1.0, 1.0, b.scale, 0.0, 0.0)), 0.0
+        mend_edges(s, p, width)
         joules += others + (b.stored + stored_energy(s, s.v) - stored_energy(s, bias)) * (1 + timing[k, 2])
         for t in range(len(s.v)):
             for n in range(picked.shape[1]):

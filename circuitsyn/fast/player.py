@@ -51,6 +51,7 @@ class Player:
         timing = np.zeros(len(phases), TIMING)
         timing["width"], timing["rest"], edges = np.array([(p.width, p.rest, p.edge) for p in phases]).T
         timing["floats"] = floats = np.isnan(lines).any(axis=(1, 2)) & (len(self._system.capacitance) > 0)
+        timing["gated"] = floats & np.nan_to_num(lines[:, self._stepper.gates]).any(axis=(1, 2))
         # Only what fades at rest can tell that a vertical edge stands one and a half edges into its step.
         timing["lead"] = np.where(floats, 1.0, 1.5 * bool(self._wiring.device.time_constants())) * edges
         known: dict[tuple[int, float], Modes] = {}

@@ -53,6 +53,7 @@ class Stepper(NamedTuple):
     side: float
     diagonal: float
     strictness: float  # divides BENT_ENERGY
+    scales: Array  # of each state
     floor: Array
     leeway: Array  # for each state, on top of its floor
     rates: Array  # two sets of: each state's rate, then its derivative by that state
@@ -61,6 +62,8 @@ class Stepper(NamedTuple):
     start: Array
     history: Array  # the voltages of the last two steps
     drawn: Array  # each cell's current at its first terminal, before the step
+    gates: np.ndarray  # for each terminal, whether its lines rise an edge before the others
+    risen: Array  # volts of the lines that stay as they are while the level changes, and else 0
     stop: np.ndarray  # one flag, which another thread may set
 
 
@@ -79,6 +82,7 @@ def stepper_for(wiring: Wiring, s: System, strictness: float = 1.0) -> Stepper:
         side=float(side),
         diagonal=float(diagonal),
         strictness=strictness,
+        scales=np.array([x.scale for x in device.states], float),
         floor=np.array([x.scale * (TRACKED_FLOOR if x in tracked else STATE_FLOOR) for x in device.states]),
         leeway=np.zeros(len(names)),
         rates=np.zeros((2, 2 * len(names), s.x.shape[1])),
@@ -87,6 +91,8 @@ def stepper_for(wiring: Wiring, s: System, strictness: float = 1.0) -> Stepper:
         start=np.zeros_like(s.x),
         history=np.zeros((2, *s.v.shape)),
         drawn=np.zeros((1, s.x.shape[1])),
+        gates=np.array([terminal in device.gate_voltages() for terminal in device.terminals()]),
+        risen=np.zeros_like(s.drive),
         stop=np.zeros(1, bool),
     )
 
@@ -165,6 +171,14 @@ def _power(s: System | None, p: Stepper, level: float) -> float:
 @bare
 def rates_into(s: System, p: Stepper, out: Array) -> None:
     run_pass(s, (KERNEL, p.rates_kernel, np.int64(out.ctypes.data), 0, 0), (0.0, 0.0, 0.0))
+
+
+@small_part
+def _keep_risen(s: System, p: Stepper, level: float) -> None:
+    for t in range(len(p.risen)):
+        for k in range(p.risen.shape[1]):
+            if p.risen[t, k]:
+                s.drive[t, k] = p.risen[t, k] / level
 
 
 @small_part
@@ -331,9 +345,12 @@ def advance(
         share = min((time + h) / (FULL_WEIGHT * horizon), 1.0) if horizon else 1.0
         _predict(p, h)
         error, reached = np.inf, 0.0
+        if s is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
+            if first < last:
+                _keep_risen(s, p, level)
         if _evaluate(s, p, level, weight, scale, share, p.rates[1]):
             reached = _power(s, p, level) if level else 0.0
-            if s is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
+            if s is not None:  # noqa: SIM102
                 if horizon:
                     _widen_leeway(p, p.rates[1], horizon)
                     reached -= level and weight * charging_work(s, s.v) + charging_work(s, s.memory)

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from circuitsyn.devices.access import GATE
-from circuitsyn.devices.derived import InSeries
 from circuitsyn.devices.laws import Array
 from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.printer import number
@@ -38,10 +36,10 @@ def source(name: str, points: Iterable[tuple[float, float]], idle: float = 0.0) 
 
 
 def leads(wiring: Wiring, terminal: str) -> bool:
-    """A word line rises an edge before the others. A transistor that opens with volts across it throws
+    """A gate rises an edge before the other lines. A transistor that opens with volts across it throws
     ngspice's next guess so far that a steep cell never comes back.
     """
-    return terminal == GATE and isinstance(wiring.device, InSeries) and wiring.device.access_kind.has_gate
+    return terminal in wiring.device.gate_voltages()
 
 
 def line_sources(layout: Layout, phases: Sequence[Phase], times: Array) -> Iterator[str]:
