@@ -37,7 +37,7 @@ class SimulationError(CircuitsynError, RuntimeError):
 
 
 class ModelWarning(UserWarning):
-    """Something was asked of a device that its laws leave out."""
+    """Something was asked of a device that its laws leave out, or of an engine that it cannot resolve."""
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:

@@ -1,5 +1,6 @@
 """The ngspice engine: steady reads and schedules of cells on their wires."""
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -7,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circuitsyn.devices.laws import VOLTAGES, Array
-from circuitsyn.errors import InputError, SimulationError
+from circuitsyn.errors import InputError, ModelWarning, SimulationError
 from circuitsyn.spice import decks
 from circuitsyn.spice.layout import MAX_CELLS
-from circuitsyn.spice.pacing import TRTOL
+from circuitsyn.spice.pacing import TRTOL, rounding_energy
 from circuitsyn.spice.raw import Plot
 from circuitsyn.spice.runner import run_deck
 from circuitsyn.spice.sources import corners, gains_of, leads
@@ -22,6 +23,7 @@ FINER = (1.0, 3.1, 23.0)  # another longest step gives other time points, and le
 # The deck's watcher heeds the energy so far, and so may pass over a faint step after strong ones. If the
 # meter and the trapezoid rule differ by this share of a step's energy, a run with a stricter trtol follows.
 UNEVEN_ENERGY, STRICT_TRTOL = 2e-3, 0.1
+BLURRED_ENERGY = 0.03  # rounding of this share of a step's energy errs by about 1 %
 
 
 class TimeStepError(SimulationError):
@@ -75,12 +77,19 @@ class NgspiceEngine:
                     f"ngspice stepped over an edge of {phase.label}. Change its width a little."
                 )
         energy, doubt = np.transpose([self._energy(plot, p, *at[n, :4]) for n, p in enumerate(phases)])
-        if (
-            trtol > STRICT_TRTOL
-            and (doubt > UNEVEN_ENERGY * np.abs(energy) + 1e-9 * np.abs(energy).max()).any()
-        ):
+        rounding = rounding_energy(wiring, phases)
+        unresolved = 1e-9 * np.abs(energy).max() + rounding
+        if trtol > STRICT_TRTOL and (doubt > UNEVEN_ENERGY * np.abs(energy) + unresolved).any():
             with suppress(SimulationError):
                 return self._run(phases, finer, STRICT_TRTOL)
+        if len(blurred := np.flatnonzero(rounding > BLURRED_ENERGY * np.abs(energy))):
+            warnings.warn(
+                f"ngspice's rounding in the wires, up to {rounding[blurred].max():.1g} J, blurs the energy "
+                f"of {len(blurred)} step(s), first of {phases[blurred[0]].label}. "
+                "Take energies from the fast engine.",
+                ModelWarning,
+                stacklevel=2,
+            )
         return Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], energy)
 
     def _outputs(self, plot: Plot) -> Array:

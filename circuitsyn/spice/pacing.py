@@ -6,25 +6,37 @@ nodes with a capacitor of 1 F, whose voltage is what must be followed.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 
 import numpy as np
 
 from circuitsyn.devices.laws import PARAMETERS, STATES, VOLTAGES, Array, Expr
 from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.printer import SpicePrinter, fold, number
-from circuitsyn.wiring import Phase
+from circuitsyn.wiring import Phase, Wiring
 
 TRTOL, NO_CONTROL = 7, 1e40
 SMALL_CHANGE = 1e-5  # of a state: from here on, the error of a step is held relative to the change
 SHRUNK = 1e-3  # volts for a change by a state's whole size, so that vntol asks little of that node
 SMALL_ENERGY = 1e-14  # joules, likewise
+OVER_ROUNDING = 1e3  # or so many times a step's rounding, which no time step is short enough to follow
 TURNS = 1.5  # radians in a step of the schedule, which take about 30 time steps
 # Beside a capacitor whose current is under abstol, the error control takes no step over √trtol seconds. So
 # it is off once a level has lasted this long, and the corners of a source pace the rest.
 SETTLED, TIME_CONSTANTS, GROWTH = 100.0, 30, 1.2
 
 
-def watchers(layout: Layout, shortest: float) -> Iterator[str]:
+def rounding_energy(wiring: Wiring, phases: Sequence[Phase]) -> Array:
+    """Joules in each phase that come from the last digit of the voltage across a line's first wire."""
+
+    def watts(terminal: str, volts: Array) -> float:
+        ohms = min(filter(None, (wiring.segment(terminal), wiring.head(terminal))), default=np.inf)
+        return float(np.finfo(float).eps * np.nansum(volts**2) / ohms)
+
+    return np.array([phase.width * sum(starmap(watts, phase.lines.items())) for phase in phases])
+
+
+def watchers(layout: Layout, phases: Sequence[Phase], shortest: float) -> Iterator[str]:
     def watcher(node: str, signal: str) -> str:
         return (
             f"B{node} 0 {node} I={speed}*({signal})\nG{node} {node} 0 {node} 0 {speed}\nC{node} {node} 0 1\n"
@@ -34,7 +46,8 @@ def watchers(layout: Layout, shortest: float) -> Iterator[str]:
     yield "\n* Watchers, which only steer the time step\n"
     yield watcher("watch", f"2 + sin({TURNS}*V(step))")
     # A current may hang on a state far more steeply than the state's own watcher heeds.
-    yield watcher("watch_energy", f"1 + V(energy)/{SMALL_ENERGY:g}")
+    joules = max(SMALL_ENERGY, OVER_ROUNDING * float(rounding_energy(wiring, phases).max()))
+    yield watcher("watch_energy", f"1 + V(energy)/{joules:.3g}")
     probes = device.equations().circuit.probes
     for serial, state in enumerate(state for state in device.tracked_states() if state.name in probes):
         start, node = wiring.state[state.name], f"watch{serial}"

@@ -74,7 +74,9 @@ def test_windows_gets_the_console_program(monkeypatch):
 def test_the_time_limit(monkeypatch, tmp_path):
     monkeypatch.setenv("CIRCUITSYN_NGSPICE_TIMEOUT", "0.3")
     with pytest.raises(cs.SimulationError, match=r"time limit of 0\.3 s"):
-        run_deck([f"* t\nV1 a 0 1\nR1 a 0 1\n.control\ntran 1e-9 1\n{WRITE}"])
+        run_deck(
+            [f"* t\nV1 a 0 1\nR1 a 0 1\n.control\nrepeat 1000000\ntran 1e-5 1\ndestroy all\nend\n{WRITE}"]
+        )
     assert not list(tmp_path.iterdir())
     assert "ngspice" not in [child.name() for child in psutil.Process().children()]
     monkeypatch.setenv("CIRCUITSYN_NGSPICE_TIMEOUT", "soon")
@@ -85,6 +87,7 @@ def test_the_time_limit(monkeypatch, tmp_path):
 def test_without_ngspice_only_its_engine_fails(monkeypatch):
     program = find_ngspice()
     monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("CIRCUITSYN_NGSPICE", raising=False)
     assert np.isclose(ARRAY.read([1])[0], 1e-5) and ".end" in ARRAY.netlist([1])
     with pytest.raises(cs.SimulationError, match=r"Install it with `.*install.*ngspice`"):
         ARRAY.read([1], "ngspice")

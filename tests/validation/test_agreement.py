@@ -184,3 +184,9 @@ except KeyboardInterrupt:
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=300)
     assert done.stdout == "True\n", done.stderr
+
+
+def test_ngspice_says_when_rounding_in_the_wires_hides_an_energy():
+    array = cs.Crossbar(cs.FNSynapse.preset("femtofarad"), [[1e-6, -2e-5]], wire_resistance=4)
+    with pytest.warns(cs.ModelWarning, match="blurs the energy of 1 step"):
+        array.run([cs.Pulse("potentiate", width=1e-3), cs.Pulse("potentiate", width=50)], "ngspice")
