@@ -21,6 +21,7 @@ from circuitsyn.wiring import Wiring
 
 STATE_TOLERANCE = 4e-3  # the corrector over a step's change; the error left is a third of it or less
 BESIDE_LARGEST = 1e-3  # of the largest change in a step: a smaller one is held no tighter than this
+BESIDE_SO_FAR = 0.025  # the same, of a cell's change since the level began: a fading tail needs few steps
 # Of a state's scale. One that is not tracked may be stiff, and is then all correction in every step.
 TRACKED_FLOOR, STATE_FLOOR = 1e-9, 1e-5
 # A state that is not tracked, and settles this many times over in a step, only follows the others. Its
@@ -59,7 +60,8 @@ class Stepper(NamedTuple):
     rates: Array  # two sets of: each state's rate, then its derivative by that state
     follows: np.ndarray  # for each state, whether it may be a stiff follower
     trend: Array  # of what drives a follower: in the last step, and in this one
-    start: Array
+    origin: Array  # the states when the level began
+    start: Array  # and when the step did
     history: Array  # the voltages of the last two steps
     drawn: Array  # each cell's current at its first terminal, before the step
     gates: np.ndarray  # for each terminal, whether its lines rise an edge before the others
@@ -88,6 +90,7 @@ def stepper_for(wiring: Wiring, s: System, strictness: float = 1.0) -> Stepper:
         rates=np.zeros((2, 2 * len(names), s.x.shape[1])),
         follows=follows,
         trend=np.zeros((2, len(names), s.x.shape[1] * follows.any())),
+        origin=np.zeros_like(s.x),
         start=np.zeros_like(s.x),
         history=np.zeros((2, *s.v.shape)),
         drawn=np.zeros((1, s.x.shape[1])),
@@ -232,7 +235,7 @@ def _correct(p: Stepper, h: float) -> float:
         for n in range(len(x)):
             largest = larger(largest, x[n] - start[n])
         floor += STATE_TOLERANCE * BESIDE_LARGEST * from_bits(largest)
-        follows, last_trend, trend = p.follows[k], p.trend[0, k], p.trend[1, k]
+        follows, last_trend, trend, origin = p.follows[k], p.trend[0, k], p.trend[1, k], p.origin[k]
         for n in range(len(x)):
             change, tolerance = x[n] - start[n], STATE_TOLERANCE
             unforeseen = new[n] - old[n] - slope[n] * change
@@ -243,7 +246,8 @@ def _correct(p: Stepper, h: float) -> float:
             correction = h * phi(h * slope[n])[1] * unforeseen
             x[n] += correction
             new[n] += new_slope[n] * correction
-            worst = larger(worst, correction / (tolerance * abs(change) + floor))
+            size = abs(change) + BESIDE_SO_FAR * abs(start[n] - origin[n])
+            worst = larger(worst, correction / (tolerance * size + floor))
     return from_bits(min(worst, bits_of(np.inf)))
 
 
@@ -324,6 +328,7 @@ def advance(
     if not _evaluate(s, p, 0.0 if first_step else first, 0.0, scale, 1.0, p.rates[0]):
         return np.nan
     power = _power(s, p, first) if first and not first_step else 0.0
+    copy_planes(p.x, p.origin)
     copy_planes(p.x, p.start)
     copy_planes(p.flow[:1], p.drawn)
     p.leeway[:] = 0.0

@@ -14,6 +14,8 @@ import circuitsyn as cs
 from circuitsyn.fitting import KINDS
 
 # Python runs this as it starts, so the workers of a sweep have the other version too.
+# Version 0.1.0 gave pulses vertical edges, which left these designs about 0.1 % from ngspice.
+WRITING, OLD_ERROR = ("fn-synapse", "thermal-reram", "write-verify", "yflash"), 1e-3
 ANOTHER_VERSION = 'import circuitsyn\ncircuitsyn.__version__ = "99.0.0"\n'
 
 
@@ -57,15 +59,12 @@ def test_a_design_of_each_device_gives_the_result_that_was_stored(stored):
     for path in Path("netlists").glob("*.toml"):
         cs.Design.load(path).run().save("again")
         was, now = np.load(path.with_suffix(".npz")), np.load("again/result.npz")
-        # Version 0.1.0 started a pulse 1.5 edges early, which only a cell that is cooling can tell.
-        # It crossed a long erase pulse in fewer steps, and ended further from ngspice.
-        share = 1e-3 if path.stem in ("thermal-reram", "write-verify") else 1e-9
+        share = OLD_ERROR if path.stem in WRITING else 1e-9
         for name, values in was.items():
             if values.dtype.kind == "f":
                 # Disturb is a sum of differences, so its rounding is that of the conductance.
                 size = np.abs(was["conductance" if name == "disturb" else name]).max(initial=0)
-                # It also left out what the wires take on a short edge, which is 0.1 % of a pulse here.
-                close = 2e-3 if (path.stem, name) == ("write-verify", "energy") else 1e-6
+                close = 2 * OLD_ERROR if path.stem in WRITING else 1e-6
                 np.testing.assert_allclose(now[name], values, close, share * size, err_msg=f"{path} {name}")
             else:
                 np.testing.assert_array_equal(now[name], values)
@@ -73,10 +72,11 @@ def test_a_design_of_each_device_gives_the_result_that_was_stored(stored):
     assert len(devices) >= 5
 
 
-def test_write_verify_is_no_further_from_ngspice_than_it_was(stored):
-    design, was = cs.Design.load("netlists/write-verify.toml"), np.load("netlists/write-verify.npz")
+@pytest.mark.parametrize("name", WRITING)
+def test_a_result_that_has_moved_is_nearer_to_ngspice(stored, name):
+    design, was = cs.Design.load(f"netlists/{name}.toml"), np.load(f"netlists/{name}.npz")["conductance"]
     now, true = (design.array.run(design.schedule[:5], engine).conductance for engine in ("fast", "ngspice"))
-    assert np.abs(now / true - 1).max() <= np.abs(was["conductance"][:6] / true - 1).max()
+    assert np.abs(now - true).max() < 0.8 * np.abs(was[: len(true)] - true).max()
 
 
 def test_a_learning_run_can_be_repeated_from_its_files(stored):
@@ -99,7 +99,7 @@ def test_a_half_done_sweep_resumes(command):
     pd.testing.assert_frame_equal(now[before.columns][:2], before, check_exact=True)
     # Version 0.1.0 had no loss of charge, which adds some attosiemens to the disturb.
     assert now["disturb"].to_numpy() == pytest.approx(whole.pop("disturb").to_numpy(), abs=5e-18)
-    pd.testing.assert_frame_equal(now[whole.columns], whole, rtol=1e-5, atol=1e-19)
+    pd.testing.assert_frame_equal(now[whole.columns], whole, rtol=2 * OLD_ERROR, atol=1e-19)
     if is_other:
         assert "this is 99.0.0" in printed["notes"][0]
         assert read("half-sweep/sweep.json")["resumed with"] == ["99.0.0"]
