@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 FEW_CELLS = 4096  # over all vectors: NumPy evaluates so many as quickly as a system is laid out
 QUICK_OHMIC_CELLS = 2_000_000  # whose read is over before anyone could press Ctrl-C twice
 QUICK_PRODUCT = 200_000_000  # multiplications, which take one core about 10 ms
+FEW_VECTORS = 20  # for more, the whole matrix of ohmic cells is the quicker way
 PROBE = 1e-3  # volts on either side of the bias, where a slope must come from two reads
 
 
@@ -109,9 +110,23 @@ class FastEngine:
         return self._equations.output_slope(self._bound({}))[0]
 
     @cached_property
+    def _ohmic(self) -> tuple[Array, Array]:
+        """The cells and the wires, as the solvers for plain resistors take them."""
+        g = self._slopes if self._slopes.flags.carray else self._slopes.copy()
+        return g, np.array(self._resistances, float)
+
+    @cached_property
     def _transfer(self) -> Array:
         """The matrix that a linear array is, wires and all."""
-        return self.read({self._equations.terminals[0]: np.eye(self._wiring.shape[0])})
+        rows, cols = self._wiring.shape
+        if self._equations.reads_as_resistor:
+            from circuitsyn.fast.marching import transfer_matrix
+
+            march = partial(transfer_matrix, *self._ohmic)
+            found = interruptibly(march) if rows * cols * min(rows, cols) > QUICK_PRODUCT else march()
+            if found is not None:
+                return found
+        return self._steady.read({self._equations.terminals[0]: np.eye(rows)})
 
     def _read_few(self, inputs: Array) -> Array | None:
         """The short cut of a few cells on ideal wires, or None if it does not apply."""
@@ -124,17 +139,15 @@ class FastEngine:
         """The short cuts of linear cells on driven lines, or None if none applies."""
         if not any(self._resistances):
             return inputs @ self._slopes
-        if len(inputs) > inputs.shape[1]:
+        is_ohmic, rows = self._equations.reads_as_resistor, inputs.shape[1]
+        if len(inputs) > (min(rows, FEW_VECTORS) if is_ohmic else rows):
             transfer = self._transfer
             with blas_on_one_thread() if len(inputs) * transfer.size < QUICK_PRODUCT else nullcontext():
                 return inputs @ transfer
-        if not self._equations.reads_as_resistor:
+        if not is_ohmic:
             return None
         from circuitsyn.fast.ohmic import column_currents
 
-        g, wires = (
-            self._slopes if self._slopes.flags.carray else self._slopes.copy(),
-            np.array(self._resistances, float),
-        )
+        g, wires = self._ohmic
         solve = partial(column_currents, g, np.array(inputs, order="C"), wires, self._tolerance)
         return interruptibly(solve) if g.size * len(inputs) > QUICK_OHMIC_CELLS else solve()

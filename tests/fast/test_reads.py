@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import circuitsyn as cs
-from circuitsyn.fast import direct, layout, ohmic, steady
+from circuitsyn.fast import direct, layout, marching, ohmic, steady
 
 
 def nodal_read(law, shape, volts, row, column, driver=0.0, sense=0.0, floating_rows=(), floating_columns=()):
@@ -75,6 +75,15 @@ def test_linear_reads(shape, wires, load, seed):
     g, volts = load * rng.random(shape) * (rng.random(shape) > 0.1), rng.uniform(-0.3, 0.3, shape[0])
     wanted = nodal_read(lambda v: (g * v, g), shape, volts, *wires)
     assert_close(crossbar(cs.Resistor(), g, wires).read(volts), wanted)
+
+
+@given(shapes, st.tuples(ohms, ohms, ohms, ohms), st.sampled_from([1e-7, 5e-5, 1e-2, 1e3]), seeds)
+def test_linear_reads_of_many_vectors(shape, wires, load, seed):
+    rng = np.random.default_rng(seed)
+    g = load * rng.random(shape) * (rng.random(shape) > 0.1)
+    volts = rng.uniform(0.0, 0.3, (40, shape[0]))
+    wanted = nodal_read(lambda v: (g * v, g), shape, volts[-1], *wires)
+    assert_close(crossbar(cs.Resistor(), g, wires).read(volts)[-1], wanted, 1e-7 if load < 1 else 1e-5)
 
 
 @given(shapes, st.tuples(ohms, ohms, ohms, ohms), seeds)
@@ -155,7 +164,9 @@ def test_a_large_array_on_heavy_wires(ohms):
     rng = np.random.default_rng(0)
     g, volts = rng.uniform(1e-6, 5e-5, (70, 61)), rng.uniform(0, 0.1, 70)
     found = ohmic.column_currents(g, volts[None], np.array([ohms, ohms, 0, 0]), 1e-9)
-    assert_close(found[0], nodal_read(lambda v: (g * v, g), g.shape, volts, ohms, ohms))
+    wanted = nodal_read(lambda v: (g * v, g), g.shape, volts, ohms, ohms)
+    assert_close(found[0], wanted)
+    assert_close(volts @ marching.transfer_matrix(g, np.array([ohms, ohms, 0, 0])), wanted, 1e-9)
 
 
 def test_columns_that_are_solved_in_bands():
