@@ -1,17 +1,23 @@
 """What every device is: parameters, terminals, states, a reduced model and a circuit."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import ConfigDict, PrivateAttr, model_validator
 
 from circuitsyn.arguments import checked
 from circuitsyn.devices import display
 from circuitsyn.devices.closed_forms import ClosedForm
+from circuitsyn.devices.declarations import Heater as Heater
+from circuitsyn.devices.declarations import Operation as Operation
+from circuitsyn.devices.declarations import Origin as Origin
+from circuitsyn.devices.declarations import Preset as Preset
+from circuitsyn.devices.declarations import State as State
+from circuitsyn.devices.declarations import parameter as parameter
 from circuitsyn.devices.drift import Drift
 from circuitsyn.devices.elements import Circuit, Element, Integrator, Model
 from circuitsyn.devices.equations import Equations, equations_of
@@ -33,81 +39,7 @@ from circuitsyn.errors import InputError, unknown
 from circuitsyn.plotting.display import Displayed, Draw, Outline
 from circuitsyn.records import Record
 
-Origin = Literal["published", "fitted", "illustrative", "given"]
 Values = Mapping[str, Any]  # numbers or arrays, which broadcast
-
-
-def parameter(default: float, unit: str, meaning: str, origin: Origin = "illustrative", **bounds: Any) -> Any:
-    """Declare a parameter in SI units. `bounds` are Pydantic's gt, ge, lt and le."""
-    return Field(default, description=meaning, json_schema_extra={"unit": unit, "origin": origin}, **bounds)
-
-
-@dataclass(frozen=True)
-class State:
-    """A value that each cell keeps. `scale` is a typical size; a state is never under `minimum`.
-
-    Unless it is given, it starts at the value of the state `starts_as`, if that names one.
-    """
-
-    name: str
-    unit: str
-    meaning: str
-    scale: float = 1.0
-    minimum: float = -np.inf
-    starts_as: str | None = None
-
-
-@dataclass(frozen=True)
-class Preset:
-    """Parameter values that differ from the device's defaults, by where they come from."""
-
-    summary: str
-    values: Mapping[Origin, Mapping[str, float]] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Operation:
-    """A write pulse: `amplitude` volts from the `row` terminal to the `column` terminal.
-
-    `direction` is +1 if it raises the conductance and -1 if it lowers it. `followers` are other
-    terminals, held at a fraction of the amplitude. `scheme` is the bias of unselected lines.
-    """
-
-    row: str
-    column: str
-    amplitude: float
-    width: float
-    direction: int
-    scheme: str = "half"
-    followers: Mapping[str, float] = field(default_factory=dict)
-    whole_columns: bool = False
-
-    def voltages(self, amplitude: float | None = None) -> dict[str, float]:
-        """The terminal voltages of a selected cell. `amplitude` is a size; the operation gives the sign."""
-        size = abs(self.amplitude if amplitude is None else amplitude)
-        high, low = (self.row, self.column) if self.amplitude > 0 else (self.column, self.row)
-        return {high: size, low: 0.0} | {name: share * size for name, share in self.followers.items()}
-
-
-@dataclass(frozen=True)
-class Heater:
-    """A heater between a `row` and a `column` terminal, which warms a cell before each write pulse.
-
-    `drive(f, psi)` gives the voltages of those two for a row's signal f and a column's psi, where 0 leaves a
-    cell cold. A step of heating lasts `width` seconds, and the heat fades with `time_constant`. Before a
-    pulse, the cell gets f = `write_level` and psi = 1.
-    """
-
-    row: str
-    column: str
-    drive: Callable[[Array, Array], tuple[Array, Array]]
-    width: float
-    time_constant: float
-    write_level: float = 0.6
-
-    def write_voltages(self) -> dict[str, float]:
-        row, column = self.drive(np.asarray(self.write_level), np.asarray(1.0))
-        return {self.row: float(row), self.column: float(column)}
 
 
 class Device(Displayed, Record):
