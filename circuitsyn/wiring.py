@@ -17,6 +17,7 @@ from circuitsyn.devices.laws import Array
 # A line's voltage is FLOATING when its driver is off; it then leaks to ground through this resistance.
 FLOATING = np.nan
 FLOATING_RESISTANCE = 1e12
+FIRST_OHMS = 1e-6  # from which the switch of a line without any resistance opens
 EDGES_PER_WIDTH = 1000
 
 Lines = Mapping[str, Array]

@@ -94,9 +94,18 @@ def _reference_changes(p: Symbols, start: Expr, rise: Expr) -> dict[str, Expr]:
 
 
 @cache
-def _reference_change(operation: str, dtype: type) -> Function:
+def _compiled_change(operation: str, dtype: type) -> Function:
     change = _reference_changes(PARAMETERS, STATES.start, STATES.rise)[operation]
     return Program().vectorised([change], dtype)
+
+
+def reference_change(
+    device: Device, conductance: ArrayLike, rise: ArrayLike, operation: str, parameters: Values | None
+) -> Array:
+    """The size of a reference pulse's change, if the range had no end."""
+    dtype = np.float32 if getattr(conductance, "dtype", None) == np.float32 else np.float64
+    values = device.bind({}, {"start": conductance, "rise": rise}, parameters)
+    return _compiled_change(operation, dtype)(values)[0]
 
 
 def _reram(p: Symbols, v: Symbols, g: Expr, start: Expr, own_rise: Expr) -> tuple[Branch, Expr, Expr]:
@@ -297,8 +306,7 @@ class ThermalReRAM(Device):
         Conductances given in single precision stay so.
         """
         direction = self.operation(operation).direction
-        values = self.bind({}, {"start": conductance, "rise": rise}, parameters)
-        dtype = np.float32 if getattr(conductance, "dtype", None) == np.float32 else np.float64
-        (after,) = _reference_change(operation, dtype)(values)
+        after = reference_change(self, conductance, rise, operation, parameters)
+        ends = [(parameters or {}).get(end, getattr(self, end)) for end in ("g_min", "g_max")]
         (np.add if direction > 0 else np.subtract)(conductance, after, out=after)
-        return np.clip(after, values["p_g_min"], values["p_g_max"], out=after)
+        return np.clip(after, ends[0], ends[1], out=after)

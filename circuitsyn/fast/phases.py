@@ -18,9 +18,9 @@ from circuitsyn.fast.system import System
 from circuitsyn.wiring import EDGES_PER_WIDTH
 
 # `lead` is at 0 V before the rise, but for the gates if the phase is `gated`. `lost` is the share of the
-# capacitors' energy that the rise loses in the wires.
+# capacitors' energy that the rise loses in the wires. Floating lines stay `adrift` so long after the fall.
 TIMING = np.dtype(
-    [(name, float) for name in ("width", "rest", "lead", "floats", "gated", "lost")], align=True
+    [(name, float) for name in ("width", "rest", "lead", "floats", "gated", "lost", "adrift")], align=True
 )
 # Shares of a pulse's width. A line delay under the first changes a state's change by about 0.1 % on the
 # rise, and one under the second on the fall.
@@ -131,14 +131,15 @@ def run_phases(
         if scale and phase["floats"]:
             edge = width / EDGES_PER_WIDTH
             used = _raise_gates(s, p, lines[k], edge, scale) if gated else 0.0
-            for length, first, last in ((edge, 0.0, 1.0), (width - edge, 1.0, 1.0), (edge, 1.0, 0.0)):
+            ramps = (edge, 0.0, 1.0), (width - edge, 1.0, 1.0), (edge, 1.0, 0.0), (phase["adrift"], 0.0, 0.0)
+            for length, first, last in ramps:
                 joules = advance_on_wires(s, p, (length, first, last, scale, edge / 32, 0.0))
                 p.risen[:] = 0.0
                 if last:
                     used += joules
                     collect_outputs(s, out[k])
                 spent += joules
-            rest -= edge
+            rest -= edge + phase["adrift"]
         elif scale:
             used = _pulse(s, p, width, scale, delay, phase["lost"])
             collect_outputs(s, out[k])

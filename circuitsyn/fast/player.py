@@ -13,7 +13,7 @@ from circuitsyn.fast.layout import lay_out, line_table
 from circuitsyn.fast.passes import helped
 from circuitsyn.fast.phases import TIMING, run_phases
 from circuitsyn.fast.stepping import on_wires, stepper_for
-from circuitsyn.wiring import Phase, Trace, Wiring
+from circuitsyn.wiring import FIRST_OHMS, FLOATING_RESISTANCE, Phase, Trace, Wiring
 
 # A schedule reports the energy of each step, where write-verify gives only a sum over many.
 STRICTNESS = 4.0
@@ -54,9 +54,19 @@ class Player:
         timing["gated"] = floats & np.nan_to_num(lines[:, self._stepper.gates]).any(axis=(1, 2))
         # Only what fades at rest can tell that a vertical edge stands one and a half edges into its step.
         timing["lead"] = np.where(floats, 1.0, 1.5 * bool(self._wiring.device.time_constants())) * edges
+        if floats.any():
+            timing["adrift"][floats] = edges[floats] * self._share_adrift(edges[floats])
         known: dict[tuple[int, float], Modes] = {}
         for k in np.flatnonzero(~floats & (edges > 0) & (self._delay > PROMPT * edges)).tolist():
             if (key := (id(phases[k].lines), edges[k])) not in known:
                 known[key] = modes_of(self._system, lines[k], self._delay / edges[k])
             timing["lost"][k] = known[key].lost_share(edges[k])
         return timing
+
+    def _share_adrift(self, edges: Array) -> Array:
+        """A driver's resistance falls by decades over an edge. It holds a line once it drains it in one."""
+        wiring, system = self._wiring, self._system
+        farads = system.capacitance.sum() / np.sqrt(system.rows * system.cols)
+        heads = [wiring.head(terminal) or FIRST_OHMS for terminal in wiring.device.terminals()]
+        decades = np.log(FLOATING_RESISTANCE) - np.log(heads).mean()
+        return np.clip(np.log(FLOATING_RESISTANCE * farads / edges) / decades, 0.05, 1.0)

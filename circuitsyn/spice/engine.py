@@ -14,7 +14,7 @@ from circuitsyn.spice.layout import MAX_CELLS
 from circuitsyn.spice.pacing import TRTOL, rounding_energy
 from circuitsyn.spice.raw import Plot
 from circuitsyn.spice.runner import run_deck
-from circuitsyn.spice.sources import corners, gains_of, leads
+from circuitsyn.spice.sources import corners, gains_of, leads, turns_of
 from circuitsyn.wiring import Lines, Phase, Trace, Wiring
 
 MAX_STEPS = 20_000
@@ -71,8 +71,9 @@ class NgspiceEngine:
         time = plot["time"]
         at = np.rint(np.interp(times, time, np.arange(len(time)))).astype(int)
         for phase, missed in zip(phases, np.abs(time[at] - times), strict=True):
-            driven = np.nan_to_num(np.concatenate([[0], *phase.lines.values()])).any()
-            if missed[-1] > 1e-4 * phase.rest or (driven and missed[1:5].max() > phase.edge / 20):
+            driven = [terminal for terminal, volts in phase.lines.items() if np.nan_to_num(volts).any()]
+            turns = [n for terminal in driven for n in turns_of(wiring, terminal)]
+            if missed[-1] > 1e-4 * phase.rest or (missed[turns] > phase.edge / 20).any():
                 raise TimeStepError(
                     f"ngspice stepped over an edge of {phase.label}. Change its width a little."
                 )

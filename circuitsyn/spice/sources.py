@@ -7,9 +7,8 @@ import numpy as np
 from circuitsyn.devices.laws import Array
 from circuitsyn.spice.layout import Layout
 from circuitsyn.spice.printer import number
-from circuitsyn.wiring import FLOATING_RESISTANCE, Phase, Wiring
+from circuitsyn.wiring import FIRST_OHMS, FLOATING_RESISTANCE, Phase, Wiring
 
-FIRST_OHMS = 1e-6  # from which the switch of a line without any resistance opens
 METER = 1e-18  # farads: too few for the error control to heed
 POINTS_IN_A_LINE = 3
 WORTH_SHARING = 16  # pulses, from which lines with the same course have one source for it
@@ -42,6 +41,11 @@ def leads(wiring: Wiring, terminal: str) -> bool:
     return terminal in wiring.device.gate_voltages()
 
 
+def turns_of(wiring: Wiring, terminal: str) -> list[int]:
+    """Which of a phase's `corners` are those of a pulse on this terminal."""
+    return [0, 1, 3, 4] if leads(wiring, terminal) else [1, 2, 3, 4]
+
+
 def line_sources(layout: Layout, phases: Sequence[Phase], times: Array) -> Iterator[str]:
     shared: dict[bytes, str] = {}
     for terminal, k in layout.lines():
@@ -51,7 +55,7 @@ def line_sources(layout: Layout, phases: Sequence[Phase], times: Array) -> Itera
         )
         driven = np.nan_to_num(voltages)
         pulsed, early = np.flatnonzero(driven), leads(layout.wiring, terminal)
-        turns = times[:, [0, 1, 3, 4]] if early else times[:, 1:5]
+        turns = times[:, turns_of(layout.wiring, terminal)]
         points = (p for n in pulsed for p in zip(turns[n], (0, driven[n], driven[n], 0), strict=True))
         if len(pulsed) < WORTH_SHARING:
             yield source(name, points)

@@ -10,8 +10,8 @@ from circuitsyn.arrays.verify_reads import VerifyRead
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError
-from circuitsyn.synapses.cells import Cells
 from circuitsyn.synapses.controller import Controller
+from circuitsyn.synapses.heated_cells import HeatedCells
 from circuitsyn.synapses.thermal_loops import sums_outside
 
 # Shares of the range. A pair is due once its mean leaves the first two, and goes to the other two. Pairs
@@ -107,7 +107,7 @@ class Refresher:
         """Its cells are places that the pairs take in turn. None if heating leaves them too cold to move."""
         device, count = self._device, 2 * min(AT_ONCE, self.given_up.size)
         parameters = {name: np.full(count, getattr(device, name)) for name in self._parameters}
-        cells = Cells(device, device.state_for(np.full(count, self._low)), parameters)
+        cells = HeatedCells(device, device.state_for(np.full(count, self._low)), parameters)
         try:
             verify = VerifyRead(device.read_voltage)
             return Controller(cells, (self._low, self._high), verify, self._cycle_spread, self._rng)

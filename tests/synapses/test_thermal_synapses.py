@@ -6,9 +6,11 @@ from circuitsyn.devices.population import Population
 from circuitsyn.devices.thermal_reram import ThermalReRAM
 from circuitsyn.errors import InputError
 from circuitsyn.synapses.cells import Cells
+from circuitsyn.synapses.heated_cells import HeatedCells
 from circuitsyn.synapses.protocol import SynapseArray
 from circuitsyn.synapses.thermal import ThermalSynapses
 from circuitsyn.synapses.thermal_drive import HeaterDrive
+from circuitsyn.synapses.thermal_spread import drawn_cells
 
 DEVICE = ThermalReRAM.preset("pande-eprop").replace(heater_voltage=1.5)  # so that a few steps write much
 ALONE = DEVICE.replace(crosstalk_side=0.0, crosstalk_diagonal=0.0)
@@ -192,15 +194,14 @@ def worn(device=ALONE, shape=(1, 1), level=0.7, **options):
 @pytest.mark.parametrize(("level", "lands"), [(0.7, 0.4), (0.2, 0.5)])
 @pytest.mark.parametrize("device", [ALONE, ThermalReRAM(crosstalk_side=0.0, crosstalk_diagonal=0.0)])
 def test_a_refresh_is_its_pulses_on_a_crossbar(monkeypatch, device, level, lands):
-    given, pulse, array = [], Cells.pulse, worn(device, level=level)
+    given, pulse, array = [], HeatedCells.pulse, worn(device, level=level)
     start = array.conductance
 
     def recorded(cells, chosen, direction, widths, gains=None):
-        if len(cells) == 2:  # the others are those on which the controller measures the typical response
-            given.extend((cells.device, cell, direction, w) for cell, w in zip(chosen, widths, strict=True))
+        given.extend((cells.device, cell, direction, w) for cell, w in zip(chosen, widths, strict=True))
         return pulse(cells, chosen, direction, widths, gains)
 
-    monkeypatch.setattr(Cells, "pulse", recorded)
+    monkeypatch.setattr(HeatedCells, "pulse", recorded)
     array.pulse(0.0)
     assert array.refresh_pulses == len(given) > 0
     assert array.conductance.mean() == pytest.approx(5e-6 + lands * 95e-6, abs=0.03 * 95e-6)
@@ -303,3 +304,18 @@ def test_the_peak_temperature_is_kept_and_warned_of():
         array.pulse(1e-3)
         assert array.peak_temperature == pytest.approx(hottest)
         assert any("only up to 400 K" in note for note in array.notes) == warned
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("preset", ["pande", "pande-eprop"])
+def test_the_pulses_of_a_refresh_are_those_of_the_integrator(preset, direction):
+    device, rng, count = cs.ThermalReRAM.preset(preset), np.random.default_rng(0), 200
+    own = drawn_cells(device, 0.5, 0.0, (count,), rng)
+    start, which = rng.uniform(1e-5, 9e-5, count), np.arange(count)
+    widths = device.pulse_width * 10 ** rng.uniform(-2, 3.4, count)
+    quick, stepped = (kind(device, device.state_for(start), own) for kind in (HeatedCells, Cells))
+    found, wanted = (cells.pulse(which, direction, widths) for cells in (quick, stepped))
+    assert found == pytest.approx(wanted, rel=1e-3, abs=0)
+    np.testing.assert_allclose(
+        *(c.state["conductance"] - start for c in (quick, stepped)), rtol=0.01, atol=1e-12
+    )
