@@ -22,9 +22,9 @@ from circuitsyn.wiring import EDGES_PER_WIDTH
 TIMING = np.dtype(
     [(name, float) for name in ("width", "rest", "lead", "floats", "gated", "lost", "adrift")], align=True
 )
-# Shares of a pulse's width. A line delay under the first changes a state's change by about 0.1 % on the
+# Shares of a pulse's width. A line delay under the first changes a state's change by at most 0.1 % on the
 # rise, and one under the second on the fall.
-QUICK_RISE, QUICK_FALL, FIRST_STEP = 2.5e-4, 8e-4, 1.5e-3
+QUICK_RISE, QUICK_FALL, FIRST_STEP = 2.5e-4, 4e-4, 1.5e-3
 SETTLED, LONG_SETTLED = 10.0, 40.0  # line delays: for the energy, and for a current that is read
 DISCHARGED = 1e-9  # volts
 
