@@ -16,6 +16,7 @@ from circuitsyn.arrays.steps import Heat, Pulse, Step, Wait, cooling
 from circuitsyn.arrays.trains import Train
 from circuitsyn.arrays.verify_reads import VerifyRead
 from circuitsyn.arrays.write_verify import Index, Pacer, Pulses, Targets, write_verify
+from circuitsyn.devices.base import Operation
 from circuitsyn.devices.laws import Array
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.files import PathLike, write_csv
@@ -25,6 +26,7 @@ MAX_CELLS = 256 * 256
 AT_ONCE = ("cell", "row")
 USUAL_TOLERANCE = 0.01
 AIM = 0.6  # of the tolerance, which leaves room for later disturb
+SHARED_DROP = 0.02  # of a pulse's amplitude: what the cells that share it may lose in their row
 COOLING = 6.0  # time constants before a read, as a warm cell reads high
 
 
@@ -157,15 +159,27 @@ class _Session:
                 np.diff([rows[order], side[order], widths[order]], prepend=-2).any(axis=0)
             )
             groups = np.split(columns[order], starts[1:])
+            most = len(columns) if operation.whole_columns else self._most_in_a_row(operation)
+            shared = [
+                (cell, group[k :: -(-len(group) // most)])
+                for cell, group in zip(order[starts], groups, strict=True)
+                for k in range(-(-len(group) // most))
+            ]
             # Pulses on equally many columns go together, as the engine then sets them up once.
-            turns = np.argsort([len(group) for group in groups], kind="stable")
-            rows, widths, groups = (
-                rows[order][starts][turns],
-                widths[order][starts][turns],
-                [groups[k] for k in turns],
-            )
+            shared.sort(key=lambda pulse: len(pulse[1]))
+            leaders, groups = [cell for cell, _ in shared], [group for _, group in shared]
+            rows, widths = rows[leaders], widths[leaders]
         least_time = self._fineness * operation.width
         return Train(self.names[operation.direction], self._scheme, rows, groups, widths, least_time)
+
+    def _most_in_a_row(self, operation: Operation) -> int:
+        """Cells that share a pulse slow each other through their row, which would spoil the next widths."""
+        wiring, device = self._wiring, self._wiring.device
+        strongest = device.state_for(device.weight_range()[1])
+        currents = device.currents({**device.gate_voltages(), **operation.voltages()}, strongest)
+        amperes = max(abs(float(currents[terminal])) for terminal in device.row_terminals)
+        drop = amperes * (wiring.wires.driver + wiring.wires.row * wiring.shape[1] / 2)
+        return int(np.clip(SHARED_DROP * abs(operation.amplitude) / (drop or 1e-30), 1, wiring.shape[1]))
 
 
 @checked

@@ -124,15 +124,24 @@ def learn(
             raise InputError(f"{experiment} {reason}. Drop --{option}.")
     if data is not None and not os.path.exists(data):  # noqa: PTH110 (Path.exists raises on long names)
         raise InputError(f"{data}: there is no such file or folder. Check the path given to --data.")
-    source, names = None if data is None else Path(data), (*JSON_FILES, *getattr(module, "FILES", ()))
+    source = None if data is None else Path(data)
     with (
         figures_as(figure_format),
-        nullcontext() if out is None else results_folder(out, "learn", names) as folder,
+        nullcontext() if out is None else results_folder(out, "learn", _files_of(module)) as folder,
     ):
         with located("--device"):
             card = None if device is None else card_of(device)
         context = Context(checks.whole("seed", seed), source, engine, folder, progress or silent, card)
         return _run(experiment, module, chosen, context)
+
+
+def _files_of(module: ModuleType) -> list[str]:
+    """Figures and tables get their names only in the run, so any folder with such a name is in the way."""
+    return [
+        *JSON_FILES,
+        *getattr(module, "FILES", ()),
+        *(f"{name}/" for name in (*figure_files("*"), "*.csv")),
+    ]
 
 
 def _run(experiment: str, module: ModuleType, chosen: Record, context: Context) -> Run:

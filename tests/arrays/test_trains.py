@@ -63,3 +63,9 @@ def test_heated_pairs_take_a_row_at_a_time():
 def test_an_unknown_way_is_refused():
     with pytest.raises(cs.InputError, match='Did you mean "row"'):
         tuned(cs.YFlash(), (2, 2), "rows")
+
+
+def test_a_row_on_heavy_wires_shares_a_pulse_among_few_cells():
+    by_cell, by_row = (tuned(cs.YFlash(), (4, 96), at_once, wire_resistance=8) for at_once in ("cell", "row"))
+    assert not by_row.unconverged and by_row.rounds <= 1.5 * by_cell.rounds
+    assert len(by_row.schedule) < len(by_cell.schedule) / 2

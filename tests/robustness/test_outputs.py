@@ -184,3 +184,10 @@ def test_a_file_name_that_is_not_utf8(cli, line):
         pytest.skip("this file system takes only Unicode names")
     outcome = cli(command, name, *options)
     assert outcome.status == 0, outcome.err
+
+
+@pytest.mark.parametrize("name", ["training.png", "training.csv"])
+def test_a_folder_in_the_way_of_an_experiment_shows_before_the_run(tmp_path, name):
+    (tmp_path / name).mkdir()
+    with pytest.raises(cs.InputError, match=f"{name}.*it is a folder"):
+        cs.learn("speech", out=tmp_path, progress=lambda *_: pytest.fail("it ran"))
