@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from circuitsyn.spice.pacing import TRTOL, rounding_energy
 from circuitsyn.spice.raw import Plot
 from circuitsyn.spice.runner import run_deck
 from circuitsyn.spice.sources import corners, gains_of, leads, turns_of
-from circuitsyn.wiring import Lines, Phase, Trace, Wiring
+from circuitsyn.wiring import Lines, Phase, Trace, Wires, Wiring
 
 MAX_STEPS = 20_000
 MAX_CELL_STEPS = 300_000
@@ -23,7 +24,8 @@ FINER = (1.0, 3.1, 23.0)  # another longest step gives other time points, and le
 # The deck's watcher heeds the energy so far, and so may pass over a faint step after strong ones. If the
 # meter and the trapezoid rule differ by this share of a step's energy, a run with a stricter trtol follows.
 UNEVEN_ENERGY, STRICT_TRTOL = 2e-3, 0.1
-BLURRED_ENERGY = 0.03  # rounding of this share of a step's energy errs by about 1 %
+BLURRED_ENERGY = 0.01  # rounding of this share of a step's energy errs by under 1 %
+SAME_CHANGE = 2e-3  # of the states: if ideal wires move them no more, their energies hold
 
 
 class TimeStepError(SimulationError):
@@ -83,15 +85,30 @@ class NgspiceEngine:
         if trtol > STRICT_TRTOL and (doubt > UNEVEN_ENERGY * np.abs(energy) + unresolved).any():
             with suppress(SimulationError):
                 return self._run(phases, finer, STRICT_TRTOL)
-        if len(blurred := np.flatnonzero(rounding > BLURRED_ENERGY * np.abs(energy))):
-            warnings.warn(
-                f"ngspice's rounding in the wires, up to {rounding[blurred].max():.1g} J, blurs the energy "
-                f"of {len(blurred)} step(s), first of {phases[blurred[0]].label}. "
-                "Take energies from the fast engine.",
-                ModelWarning,
-                stacklevel=2,
+        trace = Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], energy)
+        blurred = rounding > BLURRED_ENERGY * np.abs(energy)
+        return self._sharpened(trace, phases, blurred) if blurred.any() else trace
+
+    def _sharpened(self, trace: Trace, phases: Sequence[Phase], blurred: NDArray[np.bool_]) -> Trace:
+        """A current that the wires' rounding hides loses nothing in them, so ideal wires give its energy."""
+        wiring = self._wiring
+        with suppress(SimulationError):
+            ideal = NgspiceEngine(replace(wiring, wires=Wires(capacitance=wiring.wires.capacitance))).run(
+                phases
             )
-        return Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], energy)
+            if all(
+                np.abs(ideal.states[name] - values).max()
+                <= SAME_CHANGE * np.abs(values - wiring.state[name]).max() + 1e-6 * np.abs(values).max()
+                for name, values in trace.states.items()
+            ):
+                return replace(trace, energy=np.where(blurred, ideal.energy, trace.energy))
+        warnings.warn(
+            f"ngspice's rounding in the wires blurs the energy of {blurred.sum()} step(s), first of "
+            f"{phases[blurred.argmax()].label}. Take energies from the fast engine.",
+            ModelWarning,
+            stacklevel=2,
+        )
+        return trace
 
     def _outputs(self, plot: Plot) -> Array:
         columns = decks.output_currents(self._wiring)

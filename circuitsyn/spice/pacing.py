@@ -27,11 +27,12 @@ SETTLED, TIME_CONSTANTS, GROWTH = 100.0, 30, 1.2
 
 
 def rounding_energy(wiring: Wiring, phases: Sequence[Phase]) -> Array:
-    """Joules in each phase that come from the last digit of the voltage across a line's first wire."""
+    """Joules in each phase that come from the last digit of the voltage across each wire."""
 
     def watts(terminal: str, volts: Array) -> float:
         ohms = min(filter(None, (wiring.segment(terminal), wiring.head(terminal))), default=np.inf)
-        return float(np.finfo(float).eps * np.nansum(volts**2) / ohms)
+        segments = wiring.shape[wiring.is_row(terminal)] if wiring.segment(terminal) else 1
+        return float(np.finfo(float).eps * np.nansum(volts**2) * np.sqrt(segments) / ohms)
 
     return np.array([phase.width * sum(starmap(watts, phase.lines.items())) for phase in phases])
 

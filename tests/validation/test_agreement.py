@@ -186,7 +186,14 @@ except KeyboardInterrupt:
     assert done.stdout == "True\n", done.stderr
 
 
-def test_ngspice_says_when_rounding_in_the_wires_hides_an_energy():
-    array = cs.Crossbar(cs.FNSynapse.preset("femtofarad"), [[1e-6, -2e-5]], wire_resistance=4)
+def test_ngspice_finds_an_energy_that_rounding_in_its_wires_hides():
+    array = cs.Crossbar(cs.FNSynapse.preset("femtofarad"), [[1e-6, -2e-5]], wire_resistance=0.5)
+    schedule = [cs.Pulse("potentiate", width=1e-3), cs.Pulse("potentiate", width=50), cs.Read()]
+    assert array.run(schedule, "ngspice").energy == approx(array.run(schedule).energy, rel=0.01, abs=0)
+
+
+def test_ngspice_warns_of_such_an_energy_if_the_wires_matter_to_other_steps():
+    array = cs.Crossbar(cs.Memristor(), [[5e-5]], wire_resistance=300)
+    schedule = [cs.Pulse("set", repeat=3), cs.Drive({"top": 0.1, "bottom": 0.1}, width=1e-3)]
     with pytest.warns(cs.ModelWarning, match="blurs the energy of 1 step"):
-        array.run([cs.Pulse("potentiate", width=1e-3), cs.Pulse("potentiate", width=50)], "ngspice")
+        array.run(schedule, "ngspice")
