@@ -26,6 +26,7 @@ TIMING = np.dtype(
 # rise, and one under the second on the fall.
 QUICK_RISE, QUICK_FALL, FIRST_STEP = 2.5e-4, 4e-4, 1.5e-3
 SETTLED, LONG_SETTLED = 10.0, 40.0  # line delays: for the energy, and for a current that is read
+ABRUPT, RAMP_PIECES = 10.0, 8  # times a pulse's mean power: from such a start on, its edge takes 0.3 %
 DISCHARGED = 1e-9  # volts
 
 
@@ -79,10 +80,29 @@ def _rest(s: System, p: Stepper, length: float, delay: float, width: float) -> f
 
 
 @part
+def _again_with_a_ramp(s: System, p: Stepper, width: float, scale: float) -> float:
+    """The pulse that has just been held, from its start and with its true rise. Give the energy."""
+    edge, energy = width / EDGES_PER_WIDTH, 0.0
+    copy_planes(p.origin, p.x)
+    set_to_sources(s, 0.0, np.bool_(False))
+    for t in range(len(s.v)):
+        if p.gates[t]:
+            copy_planes(s.drive[t : t + 1], p.risen[t : t + 1])
+    for k in range(RAMP_PIECES):
+        first, last = k / RAMP_PIECES, (k + 1) / RAMP_PIECES
+        energy += advance_on_wires(s, p, (edge / RAMP_PIECES, first, last, scale, 0.0, 0.0))
+    p.risen[:] = 0.0
+    return energy + advance_on_wires(s, p, (width - edge, 1.0, 1.0, scale, 0.0, 0.0))
+
+
+@part
 def _pulse(s: System, p: Stepper, width: float, scale: float, delay: float, lost: float) -> float:
     if delay <= QUICK_RISE * width and not (delay and _largest_voltage(s) > 1e-4 * scale):
         energy = _hold(s, p, width, 1.0, scale, 0.0, width)
-        mend_edges(s, p, width)
+        if energy > 0 and p.opening[0] * width > ABRUPT * energy:
+            energy = _again_with_a_ramp(s, p, width, scale)
+        else:
+            mend_edges(s, p, width)
         return energy + stored_energy(s, s.v) * (1 + lost)
     before = charging_work(s, s.v)
     copy_planes(s.v, p.history[0])

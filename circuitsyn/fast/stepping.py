@@ -64,6 +64,7 @@ class Stepper(NamedTuple):
     start: Array  # and when the step did
     history: Array  # the voltages of the last two steps
     drawn: Array  # each cell's current at its first terminal, before the step
+    opening: Array  # one value: the power when the level began
     gates: np.ndarray  # for each terminal, whether its lines rise an edge before the others
     risen: Array  # volts of the lines that stay as they are while the level changes, and else 0
     stop: np.ndarray  # one flag, which another thread may set
@@ -94,6 +95,7 @@ def stepper_for(wiring: Wiring, s: System, strictness: float = 1.0) -> Stepper:
         start=np.zeros_like(s.x),
         history=np.zeros((2, *s.v.shape)),
         drawn=np.zeros((1, s.x.shape[1])),
+        opening=np.zeros(1),
         gates=np.array([terminal in device.gate_voltages() for terminal in device.terminals()]),
         risen=np.zeros_like(s.drive),
         stop=np.zeros(1, bool),
@@ -328,6 +330,7 @@ def advance(
     if not _evaluate(s, p, 0.0 if first_step else first, 0.0, scale, 1.0, p.rates[0]):
         return np.nan
     power = _power(s, p, first) if first and not first_step else 0.0
+    p.opening[0] = power
     copy_planes(p.x, p.origin)
     copy_planes(p.x, p.start)
     copy_planes(p.flow[:1], p.drawn)
