@@ -18,7 +18,8 @@ from circuitsyn.fast.system import System
 from circuitsyn.wiring import EDGES_PER_WIDTH
 
 # `lead` is at 0 V before the rise, but for the gates if the phase is `gated`. `lost` is the share of the
-# capacitors' energy that the rise loses in the wires. Floating lines stay `adrift` so long after the fall.
+# capacitors' energy that the rise loses in the wires. Floating lines are `adrift` so long before the rise,
+# and after the fall.
 TIMING = np.dtype(
     [(name, float) for name in ("width", "rest", "lead", "floats", "gated", "lost", "adrift")], align=True
 )
@@ -144,14 +145,18 @@ def run_phases(
         width, rest = phase["width"], phase["rest"] - phase["lead"]
         if len(gains):
             copy_planes(gains[k : k + 1], s.given[:1])
-        gated = phase["gated"]
-        spent = _rest(s, p, phase["lead"], delay, last_width[0]) if phase["lead"] and not gated else 0.0
+        gated, adrift = phase["gated"], phase["adrift"]
+        driven = 0.0 if gated else phase["lead"] - adrift
+        spent = _rest(s, p, driven, delay, last_width[0]) if driven else 0.0
         scale = connect(s, lines[k])
         out[k][:] = 0.0
         if scale and phase["floats"]:
             edge = width / EDGES_PER_WIDTH
-            used = _raise_gates(s, p, lines[k], edge, scale) if gated else 0.0
-            ramps = (edge, 0.0, 1.0), (width - edge, 1.0, 1.0), (edge, 1.0, 0.0), (phase["adrift"], 0.0, 0.0)
+            if gated:
+                used = _raise_gates(s, p, lines[k], edge, scale)
+            else:
+                spent += advance_on_wires(s, p, (adrift, 0.0, 0.0, scale, edge / 32, 0.0))
+            ramps = (edge, 0.0, 1.0), (width - edge, 1.0, 1.0), (edge, 1.0, 0.0), (adrift, 0.0, 0.0)
             for length, first, last in ramps:
                 joules = advance_on_wires(s, p, (length, first, last, scale, edge / 32, 0.0))
                 p.risen[:] = 0.0
@@ -159,12 +164,12 @@ def run_phases(
                     used += joules
                     collect_outputs(s, out[k])
                 spent += joules
-            rest -= edge + phase["adrift"]
+            rest -= edge + adrift
         elif scale:
             used = _pulse(s, p, width, scale, delay, phase["lost"])
             collect_outputs(s, out[k])
         else:
-            rest += width
+            rest += width + adrift
         if scale:
             last_width[0] = width
         spent += _rest(s, p, rest, delay, last_width[0])
