@@ -24,6 +24,7 @@ FINER = (1.0, 3.1, 23.0)  # another longest step gives other time points, and le
 # The deck's watcher heeds the energy so far, and so may pass over a faint step after strong ones. If the
 # meter and the trapezoid rule differ by this share of a step's energy, a run with a stricter trtol follows.
 UNEVEN_ENERGY, STRICT_TRTOL = 2e-3, 0.1
+LEAP = 300.0  # so does a step that changes a conductance by this factor, which multiplies the state's error
 BLURRED_ENERGY = 0.01  # rounding of this share of a step's energy errs by under 1 %
 SAME_CHANGE = 2e-3  # of the states: if ideal wires move them no more, their energies hold
 
@@ -80,14 +81,22 @@ class NgspiceEngine:
                     f"ngspice stepped over an edge of {phase.label}. Change its width a little."
                 )
         energy, doubt = np.transpose([self._energy(plot, p, *at[n, :4]) for n, p in enumerate(phases)])
+        trace = Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], energy)
         rounding = rounding_energy(wiring, phases)
-        unresolved = 1e-9 * np.abs(energy).max() + rounding
-        if trtol > STRICT_TRTOL and (doubt > UNEVEN_ENERGY * np.abs(energy) + unresolved).any():
+        uneven = doubt > UNEVEN_ENERGY * np.abs(energy) + 1e-9 * np.abs(energy).max() + rounding
+        if trtol > STRICT_TRTOL and (uneven.any() or self._leaps(trace)):
             with suppress(SimulationError):
                 return self._run(phases, finer, STRICT_TRTOL)
-        trace = Trace(self._states(plot, phases, at[:, -1]), self._outputs(plot)[at[:, 3]], energy)
         blurred = rounding > BLURRED_ENERGY * np.abs(energy)
         return self._sharpened(trace, phases, blurred) if blurred.any() else trace
+
+    def _leaps(self, trace: Trace) -> bool:
+        wiring = self._wiring
+        if wiring.device.holds_signed_weight():
+            return False
+        states = {name: np.concatenate([[start], trace.states[name]]) for name, start in wiring.state.items()}
+        g = np.abs(wiring.device.conductance(states, wiring.parameters))
+        return bool((np.maximum(g[1:], g[:-1]) > LEAP * np.minimum(g[1:], g[:-1])).any())
 
     def _sharpened(self, trace: Trace, phases: Sequence[Phase], blurred: NDArray[np.bool_]) -> Trace:
         """A current that the wires' rounding hides loses nothing in them, so ideal wires give its energy."""
