@@ -19,12 +19,19 @@ SAMPLES = ((0.1127017, 5 / 18), (0.5, 8 / 18), (0.8872983, 5 / 18), (0.0, -0.5))
 
 
 @small_part
+def _weight(p: Stepper, k: int, n: int, width: float) -> float:
+    """From 0 to 1 as a change grows large. It has no jump, which would mislead a fit."""
+    rate, slope = p.rates[1, k, n], p.rates[1, len(p.x) + k, n]
+    change = width * max(abs(rate), abs(slope * p.x[k, n]) / 10)
+    return min(max(2 * change / (LARGE_CHANGE * p.scales[k]) - 1, 0.0), 1.0)
+
+
+@small_part
 def _edges_matter(p: Stepper, width: float) -> bool:
-    count, found = len(p.x), 0
-    for k in range(count):
-        rate, slope, large = p.rates[1, k], p.rates[1, count + k], LARGE_CHANGE * p.scales[k]
-        for n in range(0 if p.follows[k] else len(rate)):
-            found += (width * abs(rate[n]) > large) | (width * abs(slope[n] * p.x[k, n]) > 10 * large)
+    found = 0
+    for k in range(len(p.x)):
+        for n in range(0 if p.follows[k] else p.x.shape[1]):
+            found += _weight(p, k, n, width) > 0
     return found > 0
 
 
@@ -52,5 +59,5 @@ def mend_edges(s: System, p: Stepper, width: float) -> None:
         for n in range(0 if p.follows[k] else len(x)):
             # The rise only shifted the pulse in time, so it counts as the fall does, less what has faded.
             both = 1 + exp(min(width * fading[n], 0.0))
-            change = both * edge * rate[n] / (1 + (edge * slope[n]) ** 2)
+            change = _weight(p, k, n, width) * both * edge * rate[n] / (1 + (edge * slope[n]) ** 2)
             x[n] += change if np.isfinite(change) else 0.0

@@ -13,7 +13,7 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.fast.compiling import bare, part, small_part
 from circuitsyn.fast.edges import mend_edges
 from circuitsyn.fast.newton import collect_outputs, connect, set_to_sources
-from circuitsyn.fast.stepping import Stepper, advance_on_wires, charging_work, copy_planes
+from circuitsyn.fast.stepping import Stepper, advance_on_wires, charging_work, copy_planes, keep_risen
 from circuitsyn.fast.system import System
 from circuitsyn.wiring import EDGES_PER_WIDTH
 
@@ -84,7 +84,8 @@ def _rest(s: System, p: Stepper, length: float, delay: float, width: float) -> f
 def _again_with_a_ramp(s: System, p: Stepper, width: float, scale: float) -> float:
     """The pulse that has just been held, from its start and with its true rise. Give the energy."""
     edge, energy = width / EDGES_PER_WIDTH, 0.0
-    copy_planes(p.origin, p.x)
+    copy_planes(p.origin, p.kept)
+    copy_planes(p.kept, p.x)
     set_to_sources(s, 0.0, np.bool_(False))
     for t in range(len(s.v)):
         if p.gates[t]:
@@ -92,8 +93,14 @@ def _again_with_a_ramp(s: System, p: Stepper, width: float, scale: float) -> flo
     for k in range(RAMP_PIECES):
         first, last = k / RAMP_PIECES, (k + 1) / RAMP_PIECES
         energy += advance_on_wires(s, p, (edge / RAMP_PIECES, first, last, scale, 0.0, 0.0))
+    keep_risen(s, p, 1.0)
     p.risen[:] = 0.0
-    return energy + advance_on_wires(s, p, (width - edge, 1.0, 1.0, scale, 0.0, 0.0))
+    energy += advance_on_wires(s, p, (width - edge, 1.0, 1.0, scale, 0.0, 0.0))
+    if np.isfinite(energy):
+        return energy
+    # A cell may switch faster than a time on the ramp can resolve. At the start of a level, times are finer.
+    copy_planes(p.kept, p.x)
+    return _hold(s, p, width, 1.0, scale, 0.0, width)
 
 
 @part

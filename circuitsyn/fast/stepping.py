@@ -60,6 +60,7 @@ class Stepper(NamedTuple):
     rates: Array  # two sets of: each state's rate, then its derivative by that state
     follows: np.ndarray  # for each state, whether it may be a stiff follower
     trend: Array  # of what drives a follower: in the last step, and in this one
+    kept: Array  # room for the states, which `advance` leaves alone
     origin: Array  # the states when the level began
     start: Array  # and when the step did
     history: Array  # the voltages of the last two steps
@@ -91,6 +92,7 @@ def stepper_for(wiring: Wiring, s: System, strictness: float = 1.0) -> Stepper:
         rates=np.zeros((2, 2 * len(names), s.x.shape[1])),
         follows=follows,
         trend=np.zeros((2, len(names), s.x.shape[1] * follows.any())),
+        kept=np.zeros_like(s.x),
         origin=np.zeros_like(s.x),
         start=np.zeros_like(s.x),
         history=np.zeros((2, *s.v.shape)),
@@ -179,7 +181,7 @@ def rates_into(s: System, p: Stepper, out: Array) -> None:
 
 
 @small_part
-def _keep_risen(s: System, p: Stepper, level: float) -> None:
+def keep_risen(s: System, p: Stepper, level: float) -> None:
     for t in range(len(p.risen)):
         for k in range(p.risen.shape[1]):
             if p.risen[t, k]:
@@ -355,7 +357,7 @@ def advance(
         error, reached = np.inf, 0.0
         if s is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
             if first < last:
-                _keep_risen(s, p, level)
+                keep_risen(s, p, level)
         if _evaluate(s, p, level, weight, scale, share, p.rates[1]):
             reached = _power(s, p, level) if level else 0.0
             if s is not None:  # noqa: SIM102

@@ -23,9 +23,6 @@ MAX_EDGES_PER_RUN = 1e12
 # Of the shortest edge. A time point that lands this near before a corner makes ngspice 39 drop that corner,
 # and all later ones of its source.
 LEAST_BREAK = 1e-8
-BREAK_DIGITS = (
-    4  # or units of a time's last digit: ngspice 46 skips a corner if it lands further off the last
-)
 WAIT_EDGE = 1e-4  # of a wait: what stands for its edge
 LINE_VOLTS = 5.0  # on a line's capacitance, for chgtol: a step then errs by 35 µV at most
 MOST_CELLS_PRINTED = 256
@@ -159,7 +156,8 @@ def schedule_deck(
     yield from _save(
         ["v(step)", "v(energy)", *(f"i(v{terminal}_{k})" for terminal, k in layout.lines()), *probes]
     )
-    least_break = max(LEAST_BREAK * shortest, BREAK_DIGITS * float(np.spacing(end)))
+    # ngspice 46 steps over the next corner if rounding puts a time point further than this from its own.
+    least_break = max(LEAST_BREAK * shortest, float(np.spacing(end)))
     yield f".options method=gear trtol={trtol:g} minbreak={least_break:.3g}\n"
     yield f".tran {min(shortest, longest):.6g} {number(end)} 0 {longest:.6g}\n\n.control\n"
     yield from run_commands(coasting, end, shortest, CHECK, trtol)

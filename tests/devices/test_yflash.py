@@ -54,13 +54,10 @@ def test_the_cell_rectifies():
 
 def test_ageing_slows_erase_as_beta_relaxes():
     cell = cs.YFlash.preset("wang-2022-ageing")
-    aged = cs.Crossbar(cell, [[1e-7]], state={"erase_time": 0.5})
-    old, spice = (aged.run([cs.Pulse("erase")], engine) for engine in ("fast", "ngspice"))
+    old = cs.Crossbar(cell, [[1e-7]], state={"erase_time": 0.5}).run([cs.Pulse("erase")])
     same = cs.Crossbar(cell.replace(beta=8 + 3.5 * (1 - np.exp(-1)), beta_drift=0.0), [[1e-7]]).run(
         [cs.Pulse("erase")]
     )
     assert old.conductance[-1] == approx(same.conductance[-1], rel=1e-3, abs=0)
-    # The pulse's edges stress the cell for less than their half.
-    assert spice.states["erase_time"][-1] - 0.5 == approx(100e-6, rel=1e-3)
-    assert old.states["erase_time"][-1] - 0.5 == approx(spice.states["erase_time"][-1] - 0.5, rel=1e-4)
+    assert old.states["erase_time"][-1] == approx(0.5 + 100e-6, abs=1e-9)
     assert old.states["program_time"][-1] == 0

@@ -129,7 +129,7 @@ def test_the_replay_is_of_the_card_and_its_miss_is_the_first_warning():
 
 
 def test_a_declined_fit_writes_no_card(cli, tmp_path):
-    np.savetxt("ramp.csv", 1e-6 + 1e-4 * (1 - np.exp(-N / 2)), header="G (S)", comments="")
+    np.savetxt("ramp.csv", 3e-5 + 1e-5 * np.log1p(5 * N), header="G (S)", comments="")
     outcome = cli("fit", "pulses", "ramp.csv", "--base", "vteam")
     assert outcome.status == 2 and "declined" in outcome.err and not (tmp_path / "out").exists()
 

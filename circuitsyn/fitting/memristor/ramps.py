@@ -19,6 +19,7 @@ from circuitsyn.fitting.ramps import Ramp, on_log_scale, ramp_panel, stated_puls
 from circuitsyn.fitting.result import Fit
 from circuitsyn.fitting.solver import Point, Solution, solve
 from circuitsyn.measurements.shapes import point_noise
+from circuitsyn.wiring import EDGES_PER_WIDTH
 
 OPERATIONS = {"set": 1, "reset": -1}
 MARGIN = 0.05  # how far past the readings the range may reach, as a share of them
@@ -153,7 +154,9 @@ def _pulses(device: object, name: str) -> Pulses:
 
 
 def _ln_rate(trains: Trains, law: Point) -> float:
-    strength = drive.evaluate(trains.pulses.voltage, *trains.drive_of(law))
+    """A pulse's two edges write less than their halves do, and a cell that speeds up would multiply that."""
+    on_edge = drive.evaluate(np.linspace(0, trains.pulses.voltage, 200), *trains.drive_of(law))
+    strength = on_edge[-1] + (2 * on_edge.mean() - on_edge[-1]) / EDGES_PER_WIDTH
     return law["ln_step"] - float(np.log(strength * trains.pulses.width))
 
 
