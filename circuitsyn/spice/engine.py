@@ -113,7 +113,7 @@ class NgspiceEngine:
                 return replace(trace, energy=np.where(blurred, ideal.energy, trace.energy))
         warnings.warn(
             f"ngspice's rounding in the wires blurs the energy of {blurred.sum()} step(s), first of "
-            f"{phases[blurred.argmax()].label}. Take energies from the fast engine.",
+            f"{phases[int(blurred.argmax())].label}. Take energies from the fast engine.",
             ModelWarning,
             stacklevel=2,
         )
