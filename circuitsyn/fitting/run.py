@@ -26,9 +26,9 @@ from circuitsyn.fitting.result import Fit
 from circuitsyn.fitting.verdict import MissError, judge, misses_the_data
 from circuitsyn.ledger import recording
 from circuitsyn.measurements import Curve, ReadOptions, Table, find_curves, read_tables, table_from
+from circuitsyn.measurements.chooser import counts, is_named
 from circuitsyn.measurements.curves import curves_in
 from circuitsyn.measurements.parts import Part, parts_of
-from circuitsyn.measurements.roles import counts, is_named
 
 MOST_UNUSED = 20
 

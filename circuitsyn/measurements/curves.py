@@ -9,18 +9,11 @@ import numpy as np
 
 from circuitsyn.errors import InputError, unknown
 from circuitsyn.measurements import cycling, retention, trains
+from circuitsyn.measurements.chooser import Cast, Choice, Chooser
 from circuitsyn.measurements.names import operation_of, quantity_of, words
 from circuitsyn.measurements.numbers import setting_value
 from circuitsyn.measurements.parts import Part, parts_of
-from circuitsyn.measurements.roles import (
-    KINDS,
-    Cast,
-    Choice,
-    Chooser,
-    cast_columns,
-    check_cast,
-    temperature_of,
-)
+from circuitsyn.measurements.roles import KINDS, cast_columns, check_cast, temperature_of
 from circuitsyn.measurements.selection import (
     Where,
     identity_of,

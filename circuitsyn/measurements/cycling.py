@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from circuitsyn.errors import InputError
+from circuitsyn.measurements.chooser import CONDUCTING, counts, moves
 from circuitsyn.measurements.names import STEP, words
 from circuitsyn.measurements.parts import Part
-from circuitsyn.measurements.roles import CONDUCTING, counts, moves
 from circuitsyn.measurements.selection import identity_of
 from circuitsyn.measurements.shapes import alternates, direction_of, steps_evenly
 from circuitsyn.measurements.table import Column, Table, listing
@@ -61,15 +61,22 @@ def levels_by_cycle(part: Part) -> Table | None:
                 numbers[::2][:count] if cycle and numbers[0] == numbers[1] else np.arange(1.0, count + 1)
             )
             table, found = table.take(np.arange(count) * 2), {}
-        sizes = [np.nanmedian(np.abs(c.values)) ** (-1 if c.quantity == "resistance" else 1) for c in states]
-        found |= dict(zip(("g_low", "g_high"), states[:: 1 if sizes[0] < sizes[1] else -1], strict=True))
     elif len(found) < 2:
         return None
-    for column in (*found.values(), *filter(None, [cycle])):
+    for column in (*found.values(), *states, *filter(None, [cycle])):
         if column.fault:
             raise InputError(column.fault)
+    if states:
+        lower, higher = sorted(states, key=_conducting)
+        found |= {"g_low": lower, "g_high": higher}
     columns = [replace(column, name=role, title=column.name) for role, column in found.items()]
     return replace(table, columns=[Column("cycle", numbers), *columns])
+
+
+def _conducting(column: Column) -> float:
+    sizes = np.abs(column.values[~np.isnan(column.values)])
+    size = float(np.median(sizes)) if len(sizes) else 0.0
+    return 1 / (size or 1e-300) if column.quantity == "resistance" else size
 
 
 def _is_switching_voltage(column: Column, operation: str) -> bool:

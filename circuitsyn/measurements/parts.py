@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from circuitsyn.errors import InputError
-from circuitsyn.measurements.roles import Choice, Chooser
+from circuitsyn.measurements.chooser import Choice, Chooser
 from circuitsyn.measurements.selection import Where, select, side_by_side
 from circuitsyn.measurements.table import Column, Table
 

@@ -8,11 +8,13 @@ import numpy as np
 
 from circuitsyn.errors import InputError
 from circuitsyn.measurements import cycling, trains
+from circuitsyn.measurements.chooser import CONDUCTING, counts, moves
 from circuitsyn.measurements.loops import find_excursions
 from circuitsyn.measurements.names import is_bare_t, operation_of, terminal_of, words
 from circuitsyn.measurements.parts import Part
+from circuitsyn.measurements.pulse_roles import amplitudes
 from circuitsyn.measurements.retention import columns_in_time, is_threshold, stated_seconds
-from circuitsyn.measurements.roles import CONDUCTING, amplitudes, counts, moves, swept_voltages
+from circuitsyn.measurements.roles import swept_voltages
 from circuitsyn.measurements.selection import identity_of, traces_in_rows
 from circuitsyn.measurements.shapes import (
     FEWEST_IN_A_RUN,

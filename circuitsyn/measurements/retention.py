@@ -7,9 +7,9 @@ from pathlib import PurePath
 import numpy as np
 
 from circuitsyn.errors import InputError
+from circuitsyn.measurements.chooser import Chooser, is_named
 from circuitsyn.measurements.names import is_bare_t, words
 from circuitsyn.measurements.parts import Part
-from circuitsyn.measurements.roles import Chooser, is_named
 from circuitsyn.measurements.selection import identity_of
 from circuitsyn.measurements.table import Column, Table
 

@@ -1,16 +1,22 @@
-"""The one place that decides which column plays which role in each kind of fit."""
+"""Deciding which column plays which role in each kind of fit."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from fnmatch import fnmatchcase
-from functools import cached_property
 
 import numpy as np
 
 from circuitsyn.errors import InputError
-from circuitsyn.measurements.names import is_bare_t, is_derived, terminal_of, words
-from circuitsyn.measurements.selection import identity_of, readback_noise
+from circuitsyn.measurements.chooser import (
+    CONDUCTING,
+    Cast,
+    Choice,
+    Chooser,
+    is_named,
+    moves,
+    span_of,
+    varies,
+)
+from circuitsyn.measurements.names import is_bare_t, terminal_of, words
+from circuitsyn.measurements.pulse_roles import cast_changes, cast_protocol, cast_trains
 from circuitsyn.measurements.table import Column, Table, listing, quoted
 from circuitsyn.measurements.units import ARBITRARY
 
@@ -27,10 +33,6 @@ KINDS = {
 }
 """The roles that --x and --y set."""
 
-Cast = dict[str, Column]
-Choice = str | int | None
-
-CONDUCTING = ("conductance", "resistance")
 _ACCEPTED = {
     "conductance": (*CONDUCTING, "current", ARBITRARY),
     "g0": CONDUCTING,
@@ -40,133 +42,6 @@ _ACCEPTED = {
     "width": ("time",),
     "threshold": ("voltage",),
 }
-_AUXILIARY = {
-    "compliance",
-    "limit",
-    "range",
-    "error",
-    "err",
-    "std",
-    "sigma",
-    "stdev",
-    "status",
-    "width",
-    "delay",
-    "target",
-    "min",
-    "max",
-}
-_NAMED = {
-    "pulse": r"(n|num|no|number)?(of)?(lt[pd]|potentiation|depression|set|reset|total|write|up|down)?"
-    r"(pulses?|spikes?)(n|no|nr|num|number|count|index|idx|id|\d+)?(lt[pd])?|n",
-    "counter": r"index|idx|point|step|no|item|number|unnamed0|#?",
-    "width": r"(pulse|write)?(width|duration)|pulselength|pw|tpulse|tprog",
-    "g0": r"[gr](0|o|i|init|initial|before|start|pre)|(initial|start)(g|conductance)|conductance(0|before)",
-    "g1": r"[gr](1|f|after|final|end|post)|final(g|conductance|resistance)|conductanceafter",
-    "dg": r"(d|delta)(g|conductance)|conductancechange|changeinconductance",
-    "relative_dg": r"(d|delta)g(over)?g0?(percent|pct)?",
-}
-
-
-def is_named(column: Column, role: str) -> bool:
-    name = column.name.removesuffix(f"_{column.unit}") if column.unit else column.name
-    return re.fullmatch(_NAMED[role], "".join(words(name))) is not None
-
-
-@dataclass(frozen=True)
-class Chooser:
-    table: Table
-
-    @cached_property
-    def usable(self) -> list[Column]:
-        return [
-            column
-            for column in self.table.columns
-            if column.labels is None
-            and not identity_of(column)
-            and not _AUXILIARY & set(words(column.name))
-            and (column.fault or not np.isnan(column.values).all())
-        ]
-
-    def of(self, *quantities: str | None) -> list[Column]:
-        return [column for column in self.usable if column.quantity in quantities]
-
-    def named(self, role: str) -> list[Column]:
-        return [column for column in self.usable if is_named(column, role)]
-
-    def unknown(self, taken: list[Column]) -> list[Column]:
-        """Columns that say nothing of what they hold."""
-        counters = self.named("pulse") + self.named("counter")
-        return [c for c in self.of(None) if c not in taken + counters and not (c.unit or is_derived(c.name))]
-
-    def normalised(self) -> list[Column]:
-        named = [c for c in self.of(None) if any(word.startswith("norm") for word in words(c.name))]
-        return self.of(ARBITRARY) or named
-
-    def readings(self, taken: list[Column]) -> list[Column]:
-        """The columns that may hold the state of a cell: of the best quantity that the table has."""
-        found = self.of("conductance") or self.of("resistance") or self.of("current")
-        if (
-            found
-            and found[0].quantity == "current"
-            and len({terminal_of(c.name) for c in found} & set("dgsb")) > 1
-        ):
-            found = [column for column in found if terminal_of(column.name) == "d"] or found
-        return found or self.normalised() or self.unknown(taken)
-
-    def read_voltages(self) -> list[Column]:
-        """The columns that may give the bias at which a current was read."""
-        voltages = self.of("voltage")
-        named = [c for c in voltages if "read" in "".join(words(c.name))]
-        steady = [c for c in voltages if not c.fault and not moves(c) and np.nanmax(np.abs(c.values)) > 1e-3]
-        plain = (
-            {"v"},
-            {"voltage"},
-            {"meas", "v"},
-            {"vmeas"},
-            {"av"},
-            {"vd"},
-            {"vds"},
-            {"drain", "v"},
-            {"v", "ds"},
-        )
-        return named or [c for c in steady if set(words(c.name)) in plain]
-
-    def holds_changes(self) -> bool:
-        """Whether each row is one pulse, with the conductance before it and the change."""
-        before_and_after = self.named("g0") and self.named("g1") and len(self.of(*CONDUCTING)) == 2
-        return bool(self.named("dg") or self.named("relative_dg") or before_and_after)
-
-    def given(self, choice: Choice, flag: str) -> list[Column]:
-        """The columns of --x or --y: a name, a number, several with commas, or a pattern."""
-        if choice is None:
-            return []
-        if column := self.table.find(choice):
-            return [column]
-        found = []
-        for key in str(choice).split(","):
-            column = self.table.find(key)
-            pattern = key.strip().casefold()
-            matched = (
-                [column]
-                if column
-                else [c for c in self.table.columns if fnmatchcase(c.name.casefold(), pattern)]
-            )
-            if not matched:
-                raise self.error(f'{flag} names no column "{key}"')
-            found += matched
-        return found
-
-    def one(self, candidates: Sequence[Column], role: str, flag: str) -> Column:
-        if len(candidates) == 1:
-            return candidates[0]
-        if not candidates:
-            raise self.error(f"no column is known to be the {role}. Choose one with {flag}")
-        names = listing([column.name for column in candidates])
-        raise InputError(f"{self.table.source}: the {role} may be any of {names}. Choose with {flag}.")
-
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self.table.source}: {message}; the file has {listing(self.table.names)}.")
 
 
 def cast_columns(table: Table, kind: str, x: Choice, y: Choice) -> list[Cast]:
@@ -175,9 +50,9 @@ def cast_columns(table: Table, kind: str, x: Choice, y: Choice) -> list[Cast]:
     xs, ys = chooser.given(x, "--x"), chooser.given(y, "--y")
     x_role, y_role = KINDS[kind]
     if kind == "reram-dg" and (chooser.holds_changes() or (xs and ys and not is_named(xs[0], "pulse"))):
-        casts = [_changes(chooser, xs, ys)]
+        casts = [cast_changes(chooser, xs, ys)]
     elif kind in ("yflash-pulses", "reram-dg", "pulses"):
-        casts = _trains(chooser, xs, ys)
+        casts = cast_trains(chooser, xs, ys)
     else:
         xs, ys = _abscissa_and_ordinate(chooser, kind, xs, ys)
         if len(xs) not in (1, len(ys)):
@@ -186,7 +61,7 @@ def cast_columns(table: Table, kind: str, x: Choice, y: Choice) -> list[Cast]:
     if kind == "reram-dg":
         casts = [cast | temperature_of(chooser, cast) for cast in casts]
     elif kind == "pulses":
-        casts = [cast | _protocol(chooser, cast) for cast in casts]
+        casts = [cast | cast_protocol(chooser, cast) for cast in casts]
     elif kind == "iv-loop" and len(clocks := [c for c in chooser.of("time") if not c.fault]) == 1:
         casts = [cast | {"time": clocks[0]} for cast in casts if np.isfinite(clocks[0].values).all()] or casts
     for cast in casts:
@@ -230,19 +105,6 @@ def _per_size(quantity: str) -> tuple[str, str]:
     return f"{quantity} per length", f"{quantity} per area"
 
 
-def moves(column: Column) -> bool:
-    """Whether a column changes by more than a held value wanders when it is read back."""
-    return _span(column) > readback_noise(column)
-
-
-def varies(column: Column) -> bool:
-    return bool(column.fault) or _span(column) > 0
-
-
-def _span(column: Column) -> float:
-    return float(np.fmax.reduce(column.values) - np.fmin.reduce(column.values))
-
-
 def swept_voltages(chooser: Chooser, voltages: list[Column], ys: list[Column]) -> list[Column]:
     if declared := [column for column in voltages if column.name == chooser.table.swept]:
         return declared
@@ -252,10 +114,10 @@ def swept_voltages(chooser: Chooser, voltages: list[Column], ys: list[Column]) -
     )
     if len(voltages) < 2:
         return voltages
-    widest = max(map(_span, voltages))
-    moving = [column for column in voltages if _span(column) > 0.02 * widest]
+    widest = max(map(span_of, voltages))
+    moving = [column for column in voltages if span_of(column) > 0.02 * widest]
     # The inner sweep travels its span once for each step of an outer one.
-    travel = {column: np.nansum(np.abs(np.diff(column.values))) / _span(column) for column in moving}
+    travel = {column: np.nansum(np.abs(np.diff(column.values))) / span_of(column) for column in moving}
     moving = [column for column in moving if travel[column] > max(travel.values()) / 1.5]
     if moving and all(np.array_equal(column.values, moving[0].values, equal_nan=True) for column in moving):
         return moving[:1]
@@ -297,71 +159,6 @@ def _currents(chooser: Chooser, kind: str, currents: list[Column], swept: Column
         return [c for c in drains if "abs" not in words(c.name)] or drains
     currents = [column for column in currents if terminal_of(column.name) not in ("g", "b")]
     return [chooser.one(currents, "drain current", "--y (several: --y A,B)")]
-
-
-def _trains(chooser: Chooser, xs: list[Column], ys: list[Column]) -> list[Cast]:
-    in_pairs = len(xs) == len(ys) > 0
-    xs = xs or chooser.named("pulse") or [c for c in chooser.named("counter") if counts(c)][:1]
-    if not xs and len(chooser.usable) > 1 and not chooser.usable[0].quantity and counts(chooser.usable[0]):
-        xs = chooser.usable[:1]
-    ys = ys or chooser.readings(xs) or [chooser.one([], "conductance", "--y")]
-    reads, order = chooser.read_voltages(), list(chooser.table.columns)
-    casts = []
-    for number, column in enumerate(ys):
-        cast = {}
-        if xs and (in_pairs or len(xs) == 1):
-            cast["pulse"] = xs[number % len(xs)]
-        elif xs:  # each counter serves the columns to its right
-            before = [counter for counter in xs if order.index(counter) < order.index(column)]
-            cast["pulse"] = chooser.one(before[-1:] or xs, "pulse number", "--x")
-        cast["conductance"] = column
-        if column.quantity == "current" and len(reads) == 1:
-            cast["read_voltage"] = reads[0]
-        casts.append(cast)
-    return casts
-
-
-def amplitudes(chooser: Chooser) -> list[Column]:
-    """The voltages that may be those of write pulses, where each row is a pulse."""
-    reads = chooser.read_voltages()
-    others = [column for column in chooser.of("voltage") if column not in reads]
-    named = [c for c in others if re.search(r"puls|amp|write|prog|height|stress", "".join(words(c.name)))]
-    return named or [column for column in others if not column.fault and moves(column)]
-
-
-def _protocol(chooser: Chooser, cast: Cast) -> Cast:
-    """The amplitude and the width of each pulse, where the table gives them."""
-    widths = [
-        column
-        for column in chooser.table.columns
-        if column.labels is None and column.quantity in ("time", None) and is_named(column, "width")
-    ]
-    found = {"amplitude": [c for c in amplitudes(chooser) if c not in cast.values()], "width": widths}
-    for role, columns in found.items():
-        if len(columns) > 1:
-            names = listing([column.name for column in columns])
-            raise chooser.error(f"the pulses' {role} may be any of {names}. Rename the others with --names")
-    return {role: columns[0] for role, columns in found.items() if columns}
-
-
-def counts(column: Column) -> bool:
-    values = column.values
-    return bool(
-        len(values) > 1
-        and values[1] > values[0] >= 0
-        and (values == np.round(values)).all()
-        and varies(column)
-    )
-
-
-def _changes(chooser: Chooser, xs: list[Column], ys: list[Column]) -> Cast:
-    after = ys or chooser.named("dg") or chooser.named("relative_dg") or chooser.named("g1")
-    change = chooser.one(after, "change of conductance", "--y")
-    starts = (
-        xs or chooser.named("g0") or [column for column in chooser.of(*CONDUCTING) if column is not change]
-    )
-    role = next((role for role in ("relative_dg", "g1") if is_named(change, role)), "dg")
-    return {"g0": chooser.one(starts, "starting conductance", "--x"), role: change}
 
 
 def temperature_of(chooser: Chooser, cast: Cast) -> Cast:

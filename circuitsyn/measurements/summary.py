@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from circuitsyn.errors import InputError
+from circuitsyn.measurements.chooser import Choice
 from circuitsyn.measurements.curves import find_curves
 from circuitsyn.measurements.parts import parts_of
 from circuitsyn.measurements.recognition import recognise
-from circuitsyn.measurements.roles import KINDS, Choice
+from circuitsyn.measurements.roles import KINDS
 from circuitsyn.measurements.selection import Where, select, side_by_side, stepped_levels
 from circuitsyn.measurements.table import Table
 

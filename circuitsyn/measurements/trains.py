@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from circuitsyn.measurements.chooser import moves
 from circuitsyn.measurements.parts import Part
-from circuitsyn.measurements.roles import moves
 from circuitsyn.measurements.shapes import point_noise
 from circuitsyn.measurements.table import Column, listing
 

@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -148,7 +150,12 @@ def workbook_bytes(sheets):
             sheet.append(row)
     stream = io.BytesIO()
     book.save(stream)
-    return stream.getvalue()
+    # Without the dates, so that a seeded test damages the same bytes in every run.
+    with zipfile.ZipFile(stream) as dated, zipfile.ZipFile(plain := io.BytesIO(), "w") as target:
+        for name in dated.namelist():
+            content = re.sub(rb"20\d\d-[\d-]+T[\d:]+Z", b"2020-01-01T00:00:00Z", dated.read(name))
+            target.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return plain.getvalue()
 
 
 def matlab_bytes(compressed):

@@ -84,6 +84,13 @@ def test_a_real_retention_file_once_its_columns_are_named(cli, data):
     assert (table["measurement"], table["rows"]) == ("retention", 163840)
 
 
+def test_a_state_column_of_text_is_refused_at_its_first_cell(cli):
+    rows = "".join(f"{n},{1e5 + n},{n}x?\n" for n in range(1, 9))
+    Path("run.csv").write_text(f"cycle,HRS (ohm),LRS (ohm)\n{rows}")
+    outcome = cli("fit", "run.csv")
+    assert outcome.status == 2 and "line 2" in outcome.err and "LRS" in outcome.err
+
+
 def test_one_state_of_an_endurance_table_is_not_taken_for_both(cli):
     rows = "".join(f"{n},{ohms},\n" for n, ohms in enumerate([1e5, 1.1e5, 0.9e5, 1.2e5, 1e5, 1.3e5], 1))
     Path("run.csv").write_text(f"cycle,HRS (ohm),LRS (ohm)\n{rows}")
