@@ -52,6 +52,12 @@ class Wiring:
     def is_row(self, terminal: str) -> bool:
         return terminal in self.device.row_terminals
 
+    def leads(self, terminal: str) -> bool:
+        """A gate rises an edge before the other lines. A transistor that opens with volts across it throws
+        ngspice's next guess so far that a steep cell never comes back.
+        """
+        return terminal in self.device.gate_voltages()
+
     def line_count(self, terminal: str) -> int:
         return self.shape[0 if self.is_row(terminal) else 1]
 

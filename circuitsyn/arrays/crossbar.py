@@ -19,6 +19,7 @@ from circuitsyn.arrays.running import Draws, engine_for, gains_for_deck, play
 from circuitsyn.arrays.steps import MAX_VOLTS, Indices, Step, expand, read_lines, voltages_of
 from circuitsyn.arrays.trains import Train, play_train
 from circuitsyn.arrays.verify_reads import VerifyRead
+from circuitsyn.arrays.wires import checked_wires
 from circuitsyn.devices.access import Access
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.derived import access_of, cell_of, in_series
@@ -27,17 +28,9 @@ from circuitsyn.devices.population import Population
 from circuitsyn.errors import InputError
 from circuitsyn.files import PathLike, replacing
 from circuitsyn.plotting.display import Displayed, Draw, Outline
-from circuitsyn.wiring import Wires, Wiring
+from circuitsyn.wiring import Wiring
 
-LEAST_OHMS, MOST_OHMS = 1e-6, 1e9
 READ_TOLERANCE = 1e-9
-
-
-def _ohms(name: str, value: Any) -> float:
-    ohms = checks.number(name, value, 0, MOST_OHMS)
-    if 0 < ohms < LEAST_OHMS:
-        raise InputError(f"{name} is under {LEAST_OHMS:g} ohm. Give 0 for an ideal wire.")
-    return ohms
 
 
 class Crossbar(Displayed):
@@ -92,13 +85,13 @@ class Crossbar(Displayed):
         device, kelvin = in_series(device, access), ageing.kelvin_of("temperature", temperature)
         if dac and max(-dac.low, dac.high) > MAX_VOLTS:
             raise InputError(f"the range of dac goes over {MAX_VOLTS:g} V. Narrow it.")
-        segment = _ohms("wire_resistance", wire_resistance)
-        wires = Wires(
-            row=segment if row_resistance is None else _ohms("row_resistance", row_resistance),
-            column=segment if column_resistance is None else _ohms("column_resistance", column_resistance),
-            driver=_ohms("driver_resistance", driver_resistance),
-            sense=_ohms("sense_resistance", sense_resistance),
-            capacitance=checks.number("line_capacitance", line_capacitance, 0, 1e-3),
+        wires = checked_wires(
+            wire_resistance,
+            row_resistance,
+            column_resistance,
+            driver_resistance,
+            sense_resistance,
+            line_capacitance,
         )
         noise = checks.number("read_noise", read_noise, 0, 1)
         self._periphery = Periphery(checks.flag("differential", differential), dac, adc, noise)

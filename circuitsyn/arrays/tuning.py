@@ -1,5 +1,6 @@
 """Write-verify of a `Crossbar`, by pulses through its wires and with no model of its cells."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -152,25 +153,27 @@ class _Session:
             rows, columns, widths = rows[rows == 0] - 1, columns[rows == 0], widths[rows == 0]
         groups = list(columns[:, None])
         if self._by_row:
-            # One heating cannot warm both columns of a pair.
-            side = columns % 2 * (self.array.differential and self.array.device.write_heater() is not None)
-            order = np.lexsort((columns, widths, side, rows))
-            starts = np.flatnonzero(
-                np.diff([rows[order], side[order], widths[order]], prepend=-2).any(axis=0)
-            )
-            groups = np.split(columns[order], starts[1:])
-            most = len(columns) if operation.whole_columns else self._most_in_a_row(operation)
-            shared = [
-                (cell, group[k :: -(-len(group) // most)])
-                for cell, group in zip(order[starts], groups, strict=True)
-                for k in range(-(-len(group) // most))
-            ]
-            # Pulses on equally many columns go together, as the engine then sets them up once.
-            shared.sort(key=lambda pulse: len(pulse[1]))
-            leaders, groups = [cell for cell, _ in shared], [group for _, group in shared]
+            leaders, groups = self._shared_pulses(operation, rows, columns, widths)
             rows, widths = rows[leaders], widths[leaders]
         least_time = self._fineness * operation.width
         return Train(self.names[operation.direction], self._scheme, rows, groups, widths, least_time)
+
+    def _shared_pulses(
+        self, operation: Operation, rows: Index, columns: Index, widths: Array
+    ) -> tuple[list[int], list[Index]]:
+        """For cells of one row that need one width: each pulse's first cell, and its columns."""
+        # One heating cannot warm both columns of a pair.
+        side = columns % 2 * (self.array.differential and self.array.device.write_heater() is not None)
+        order = np.lexsort((columns, widths, side, rows))
+        starts = np.flatnonzero(np.diff([rows[order], side[order], widths[order]], prepend=-2).any(axis=0))
+        most = len(columns) if operation.whole_columns else self._most_in_a_row(operation)
+        shared = []
+        for cell, group in zip(order[starts], np.split(columns[order], starts[1:]), strict=True):
+            count = math.ceil(len(group) / most)
+            shared += [(cell, group[k::count]) for k in range(count)]
+        # Pulses on equally many columns go together, as the engine then sets them up once.
+        shared.sort(key=lambda pulse: len(pulse[1]))
+        return [cell for cell, _ in shared], [group for _, group in shared]
 
     def _most_in_a_row(self, operation: Operation) -> int:
         """Cells that share a pulse slow each other through their row, which would spoil the next widths."""

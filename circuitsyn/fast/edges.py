@@ -9,7 +9,8 @@ import numpy as np
 
 from circuitsyn.fast.compiling import bare, small_part
 from circuitsyn.fast.elementary import exp
-from circuitsyn.fast.stepping import Stepper, copy_planes, rates_into
+from circuitsyn.fast.stepper import Stepper, copy_planes
+from circuitsyn.fast.stepping import rates_into
 from circuitsyn.fast.system import System
 from circuitsyn.wiring import EDGES_PER_WIDTH
 

@@ -89,7 +89,7 @@ class FastEngine:
         device = self._wiring.device
         if device.shared_state is None:
             return 0.0
-        from circuitsyn.fast.stepping import receive_crosstalk
+        from circuitsyn.fast.crosstalk import receive_crosstalk
 
         received, own = np.empty(self._wiring.shape), self._wiring.state[device.shared_state].flatten()
         receive_crosstalk(own, received.shape[1], *map(float, device.crosstalk()), received.ravel())

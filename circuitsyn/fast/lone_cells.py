@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from circuitsyn.devices.laws import Array
 from circuitsyn.fast.compiling import bare, compiled, small_part
 from circuitsyn.fast.intrinsics import call
-from circuitsyn.fast.stepping import Stepper, advance
+from circuitsyn.fast.stepper import Stepper
+from circuitsyn.fast.stepping import advance
 
 Index = NDArray[np.int64]
 

@@ -80,7 +80,7 @@ def _gather(
         if chained:
             unloaded, v = chains.unloaded[t], s.ports[0, 0, 0]
             for n in range(len(y)):
-                v[n] = s.v[t, n] - unloaded[n]
+                v[n] = s.v[t, n] - level * unloaded[n]
         for n in range(len(y)):
             y[n] = slope[n] * v[n] - current[n]
     else:

@@ -13,7 +13,9 @@ from circuitsyn.devices.laws import Array
 from circuitsyn.fast.compiling import bare, part, small_part
 from circuitsyn.fast.edges import mend_edges
 from circuitsyn.fast.newton import collect_outputs, connect, set_to_sources
-from circuitsyn.fast.stepping import Stepper, advance_on_wires, charging_work, copy_planes, keep_risen
+from circuitsyn.fast.power import charging_work
+from circuitsyn.fast.stepper import Stepper, copy_planes
+from circuitsyn.fast.stepping import advance_on_wires, keep_risen
 from circuitsyn.fast.system import System
 from circuitsyn.wiring import EDGES_PER_WIDTH
 
@@ -104,13 +106,19 @@ def _again_with_a_ramp(s: System, p: Stepper, width: float, scale: float) -> flo
 
 
 @part
+def prompt_pulse(s: System, p: Stepper, width: float, scale: float) -> float:
+    """A pulse on lines that follow their sources at once. Give the energy, without the capacitors'."""
+    energy = _hold(s, p, width, 1.0, scale, 0.0, width)
+    if energy > 0 and p.opening[0] * width > ABRUPT * energy:
+        return _again_with_a_ramp(s, p, width, scale)
+    mend_edges(s, p, width)
+    return energy
+
+
+@part
 def _pulse(s: System, p: Stepper, width: float, scale: float, delay: float, lost: float) -> float:
     if delay <= QUICK_RISE * width and not (delay and _largest_voltage(s) > 1e-4 * scale):
-        energy = _hold(s, p, width, 1.0, scale, 0.0, width)
-        if energy > 0 and p.opening[0] * width > ABRUPT * energy:
-            energy = _again_with_a_ramp(s, p, width, scale)
-        else:
-            mend_edges(s, p, width)
+        energy = prompt_pulse(s, p, width, scale)
         return energy + stored_energy(s, s.v) * (1 + lost)
     before = charging_work(s, s.v)
     copy_planes(s.v, p.history[0])
@@ -131,6 +139,24 @@ def _raise_gates(s: System, p: Stepper, lines: Array, edge: float, scale: float)
     copy_planes(s.drive, p.risen)
     connect(s, lines)
     return energy
+
+
+@part
+def _floating_pulse(
+    s: System, p: Stepper, width: float, adrift: float, scale: float, out: Array
+) -> tuple[float, float]:
+    """From the rise until the lines are caught. Give the energy to the end of the flat top, and the rest."""
+    edge, used, later = width / EDGES_PER_WIDTH, 0.0, 0.0
+    ramps = (edge, 0.0, 1.0), (width - edge, 1.0, 1.0), (edge, 1.0, 0.0), (adrift, 0.0, 0.0)
+    for length, first, last in ramps:
+        joules = advance_on_wires(s, p, (length, first, last, scale, edge / 32, 0.0))
+        p.risen[:] = 0.0
+        if last:
+            used += joules
+            collect_outputs(s, out)
+        else:
+            later += joules
+    return used, later
 
 
 @bare
@@ -163,14 +189,8 @@ def run_phases(
                 used = _raise_gates(s, p, lines[k], edge, scale)
             else:
                 spent += advance_on_wires(s, p, (adrift, 0.0, 0.0, scale, edge / 32, 0.0))
-            ramps = (edge, 0.0, 1.0), (width - edge, 1.0, 1.0), (edge, 1.0, 0.0), (adrift, 0.0, 0.0)
-            for length, first, last in ramps:
-                joules = advance_on_wires(s, p, (length, first, last, scale, edge / 32, 0.0))
-                p.risen[:] = 0.0
-                if last:
-                    used += joules
-                    collect_outputs(s, out[k])
-                spent += joules
+            top, later = _floating_pulse(s, p, width, adrift, scale, out[k])
+            used, spent = used + top, spent + later
             rest -= edge + adrift
         elif scale:
             used = _pulse(s, p, width, scale, delay, phase["lost"])

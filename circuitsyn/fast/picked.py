@@ -6,12 +6,12 @@ import numpy as np
 
 from circuitsyn.devices.laws import Array
 from circuitsyn.fast.compiling import bare, part, small_part
-from circuitsyn.fast.edges import mend_edges
 from circuitsyn.fast.intrinsics import bits_of, call, from_bits
 from circuitsyn.fast.ladders import solve_chains
 from circuitsyn.fast.newton import set_to_sources
-from circuitsyn.fast.phases import stored_energy
-from circuitsyn.fast.stepping import STATE_TOLERANCE, Stepper, advance_on_wires, larger, phi
+from circuitsyn.fast.phases import prompt_pulse, stored_energy
+from circuitsyn.fast.stepper import Stepper
+from circuitsyn.fast.stepping import STATE_TOLERANCE, advance_on_wires, larger, phi
 from circuitsyn.fast.system import Indices, System
 
 # Shares of the pulse's voltage: the error allowed at a picked cell, and how far a crossing line may move.
@@ -191,9 +191,7 @@ def pulse_picked(
         others = (b.totals[POWER] - _load(b, s, row, picked, chosen, bias)) * width
         for n in range(picked.shape[1] if len(gains) else 0):
             s.given[0, n] = gains[k, picked[0, n]]
-        set_to_sources(s, 1.0, np.bool_(False))
-        joules, moved = advance_on_wires(s, p, (width, 1.0, 1.0, b.scale, 0.0, 0.0)), 0.0
-        mend_edges(s, p, width)
+        joules, moved = prompt_pulse(s, p, width, b.scale), 0.0
         joules += others + (b.stored + stored_energy(s, s.v) - stored_energy(s, bias)) * (1 + timing[k, 2])
         for t in range(len(s.v)):
             for n in range(picked.shape[1]):

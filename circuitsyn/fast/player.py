@@ -12,7 +12,8 @@ from circuitsyn.fast.interrupts import interruptibly
 from circuitsyn.fast.layout import lay_out, line_table
 from circuitsyn.fast.passes import helped
 from circuitsyn.fast.phases import TIMING, run_phases
-from circuitsyn.fast.stepping import on_wires, stepper_for
+from circuitsyn.fast.stepper import stepper_for
+from circuitsyn.fast.stepping import on_wires
 from circuitsyn.wiring import FIRST_OHMS, FLOATING_RESISTANCE, Phase, Trace, Wiring
 
 # A schedule reports the energy of each step, where write-verify gives only a sum over many.

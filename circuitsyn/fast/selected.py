@@ -20,7 +20,8 @@ from circuitsyn.fast.newton import linearise, solve_steady
 from circuitsyn.fast.passes import helped
 from circuitsyn.fast.phases import stored_energy
 from circuitsyn.fast.picked import ENERGY, POWER, TOTALS, Background, catch_up_all, pulse_picked
-from circuitsyn.fast.stepping import CURRENT_TOLERANCE, on_wires, rates_into, stepper_for
+from circuitsyn.fast.stepper import stepper_for
+from circuitsyn.fast.stepping import CURRENT_TOLERANCE, on_wires, rates_into
 from circuitsyn.fast.system import Indices
 from circuitsyn.wiring import EDGES_PER_WIDTH, Wiring
 

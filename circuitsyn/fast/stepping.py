@@ -5,25 +5,22 @@ the error. Lines follow their sources at once, or have their capacitors integrat
 Given no `System`, `advance` takes cells whose voltages are held, without wires.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from circuitsyn.devices.laws import Array
-from circuitsyn.fast.compiling import address_of, bare, part, small_part
+from circuitsyn.fast.compiling import address_of, bare, small_part
+from circuitsyn.fast.crosstalk import receive_crosstalk
 from circuitsyn.fast.elementary import exp
 from circuitsyn.fast.intrinsics import bits_of, call, call_apart, from_bits
-from circuitsyn.fast.kernels import kernels_of
 from circuitsyn.fast.newton import set_to_sources, settle
 from circuitsyn.fast.passes import KERNEL, run_pass
+from circuitsyn.fast.power import charging_work, shifted_power, source_power
+from circuitsyn.fast.stepper import Stepper, copy_planes
 from circuitsyn.fast.system import System
-from circuitsyn.wiring import Wiring
 
 STATE_TOLERANCE = 4e-3  # the corrector over a step's change; the error left is a third of it or less
 BESIDE_LARGEST = 1e-3  # of the largest change in a step: a smaller one is held no tighter than this
 BESIDE_SO_FAR = 0.025  # the same, of a cell's change since the level began: a fading tail needs few steps
-# Of a state's scale. One that is not tracked may be stiff, and is then all correction in every step.
-TRACKED_FLOOR, STATE_FLOOR = 1e-9, 1e-5
 # A state that is not tracked, and settles this many times over in a step, only follows the others. Its
 # corrected value is then right, and its guess need only be good enough for their rates.
 STIFF, FOLLOWER_TOLERANCE = 5.0, 0.05
@@ -38,141 +35,10 @@ MAX_STEPS = 100_000
 PULSE_TOLERANCE, FULL_WEIGHT = 8e-4, 0.2
 
 
-class Stepper(NamedTuple):
-    """The cells in time. With wires, the arrays from `v` to `memory` are those of their `System`."""
-
-    v: Array
-    x: Array
-    given: Array
-    shared: Array
-    flow: Array
-    memory: Array
-    flow_kernel: int
-    rates_kernel: int
-    on_wires: int  # the address of `advance` for a `System`
-    shared_state: int  # -1 without crosstalk
-    side: float
-    diagonal: float
-    strictness: float  # divides BENT_ENERGY
-    scales: Array  # of each state
-    floor: Array
-    leeway: Array  # for each state, on top of its floor
-    rates: Array  # two sets of: each state's rate, then its derivative by that state
-    follows: np.ndarray  # for each state, whether it may be a stiff follower
-    trend: Array  # of what drives a follower: in the last step, and in this one
-    kept: Array  # room for the states, which `advance` leaves alone
-    origin: Array  # the states when the level began
-    start: Array  # and when the step did
-    history: Array  # the voltages of the last two steps
-    drawn: Array  # each cell's current at its first terminal, before the step
-    opening: Array  # one value: the power when the level began
-    gates: np.ndarray  # for each terminal, whether its lines rise an edge before the others
-    risen: Array  # volts of the lines that stay as they are while the level changes, and else 0
-    stop: np.ndarray  # one flag, which another thread may set
-
-
-def stepper_for(wiring: Wiring, s: System, strictness: float = 1.0) -> Stepper:
-    device, names = wiring.device, [state.name for state in wiring.device.states]
-    (side, diagonal), tracked = device.crosstalk(), device.tracked_states()
-    kernels = kernels_of(type(device), tuple(wiring.parameters))
-    follows = np.array(
-        [x not in tracked and slope != 0 for x, slope in zip(device.states, kernels.slopes, strict=True)]
-    )
-    return Stepper(
-        *(s.v, s.x, s.given, s.shared, s.flow, s.memory, s.flow_kernel),
-        rates_kernel=kernels.rates.address,
-        on_wires=0,
-        shared_state=names.index(device.shared_state) if device.shared_state and side + diagonal else -1,
-        side=float(side),
-        diagonal=float(diagonal),
-        strictness=strictness,
-        scales=np.array([x.scale for x in device.states], float),
-        floor=np.array([x.scale * (TRACKED_FLOOR if x in tracked else STATE_FLOOR) for x in device.states]),
-        leeway=np.zeros(len(names)),
-        rates=np.zeros((2, 2 * len(names), s.x.shape[1])),
-        follows=follows,
-        trend=np.zeros((2, len(names), s.x.shape[1] * follows.any())),
-        kept=np.zeros_like(s.x),
-        origin=np.zeros_like(s.x),
-        start=np.zeros_like(s.x),
-        history=np.zeros((2, *s.v.shape)),
-        drawn=np.zeros((1, s.x.shape[1])),
-        opening=np.zeros(1),
-        gates=np.array([terminal in device.gate_voltages() for terminal in device.terminals()]),
-        risen=np.zeros_like(s.drive),
-        stop=np.zeros(1, bool),
-    )
-
-
-@bare
-def receive_crosstalk(own: Array, cols: int, side: float, diagonal: float, received: Array) -> None:
-    rows = len(own) // cols
-    for i in range(rows):
-        row = received[i * cols : (i + 1) * cols]
-        row[:] = 0.0
-        for k in range(max(i - 1, 0), min(i + 2, rows)):
-            straight, aslant = (0.0, side) if k == i else (side, diagonal)
-            near, right = own[k * cols :], own[k * cols + 1 :]
-            for j in range(cols):
-                row[j] += straight * near[j]
-            for j in range(cols - 1):
-                row[j] += aslant * right[j]
-            for j in range(cols - 1):
-                row[j + 1] += aslant * near[j]
-
-
-@small_part
-def copy_planes(source: Array, target: Array) -> None:
-    for k in range(source.shape[0]):
-        for n in range(source.shape[1]):
-            target[k, n] = source[k, n]
-
-
 @small_part
 def larger(bits: int, value: float) -> int:
     """A running maximum of sizes, NaN above all. As whole numbers they compare in vector lanes."""
     return max(bits, bits_of(abs(value)))
-
-
-@part
-def times_drive(s: System, t: int, plane: Array, factors: Array) -> float:
-    """The sum over the cells of `plane`, times `factors` if there are any, times the drive of family t."""
-    total, chained = 0.0, len(s.chains.ohms) > 0
-    for i in range(s.rows):
-        row, own = plane[i * s.cols : (i + 1) * s.cols], factors[i * s.cols :]
-        drive, by_row = s.chains.drive[t] if chained else s.drive[t], t < s.row_terminals and not chained
-        volts = drive[i] if by_row else 0.0
-        if by_row and not volts:
-            continue
-        for j in range(len(row)):
-            total += row[j] * (own[j] if len(factors) else 1.0) * (volts if by_row else drive[j])
-    return total
-
-
-@part
-def charging_work(s: System, volts: Array) -> float:
-    """The sources' voltages times the charges that the capacitors hold at these node `volts`."""
-    total = 0.0
-    for k in range(len(s.capacitor_ends)):
-        a, b = s.capacitor_ends[k, 0], s.capacitor_ends[k, 1]
-        for source, node in ((a, a), (a, b), (b, a), (b, b)):
-            if source >= 0 and node >= 0:
-                total += (1 if source == node else -1) * times_drive(s, source, volts[node], s.capacitance[k])
-    return total
-
-
-@small_part
-def _power(s: System | None, p: Stepper, level: float) -> float:
-    total, cells = 0.0, p.v.shape[1]
-    if s is None:
-        call(p.flow_kernel, 0, cells, cells, p.v, p.x, p.given, p.shared, p.flow)
-        for t in range(len(p.v)):
-            for n in range(cells):
-                total += p.v[t, n] * p.flow[t, n]
-    else:
-        for t in range(len(s.v)):
-            total += times_drive(s, t, s.flow[t], s.flow[t, :0])
-    return level * total
 
 
 @bare
@@ -268,29 +134,6 @@ def _widen_leeway(p: Stepper, rates: Array, horizon: float) -> None:
 
 
 @small_part
-def _unlike(a: float, b: float) -> float:
-    return abs(a - b) / (abs(a) + abs(b) + 1e-300)
-
-
-@small_part
-def _shifted_power(p: Stepper) -> tuple[float, float]:
-    """The sizes of the cells' changes of power, summed: one cell's rise must not hide another's fall.
-
-    In the second sum each is weighted by how far the cell's current, or its first state's speed, has changed.
-    """
-    total, bent, volts = 0.0, 0.0, p.memory[0]  # which lines that follow their sources do not need
-    old, new = p.rates[0, 0], p.rates[1, 0]
-    for t in range(1, len(p.v)):
-        for n in range(len(volts)):
-            volts[n] = max(volts[n] if t > 1 else 0.0, abs(p.v[0, n] - p.v[t, n]))
-    for n in range(len(volts)):
-        shift = volts[n] * abs(p.flow[0, n] - p.drawn[0, n])
-        total += shift
-        bent += shift * max(_unlike(new[n], old[n]), _unlike(p.flow[0, n], p.drawn[0, n]))
-    return total, bent
-
-
-@small_part
 def _extrapolate(p: Stepper, h: float, ratio: float) -> float:
     """Guess the lines' voltages and set their derivative's formula; `ratio` is h over the last step, or 0."""
     of_before, of_last = ratio * ratio / (1 + ratio) / h, (1 + ratio) / h
@@ -331,7 +174,7 @@ def advance(
     """
     if not _evaluate(s, p, 0.0 if first_step else first, 0.0, scale, 1.0, p.rates[0]):
         return np.nan
-    power = _power(s, p, first) if first and not first_step else 0.0
+    power = source_power(s, p, first) if first and not first_step else 0.0
     p.opening[0] = power
     copy_planes(p.x, p.origin)
     copy_planes(p.x, p.start)
@@ -359,14 +202,14 @@ def advance(
             if first < last:
                 keep_risen(s, p, level)
         if _evaluate(s, p, level, weight, scale, share, p.rates[1]):
-            reached = _power(s, p, level) if level else 0.0
+            reached = source_power(s, p, level) if level else 0.0
             if s is not None:  # noqa: SIM102
                 if horizon:
                     _widen_leeway(p, p.rates[1], horizon)
                     reached -= level and weight * charging_work(s, s.v) + charging_work(s, s.memory)
             error = _correct(p, h)
             if power and not first_step and h > 1e-4 * length:
-                shifted, bent = _shifted_power(p)
+                shifted, bent = shifted_power(p)
                 change, bend = max(abs(reached - power), shifted) / abs(power), bent / (shifted + 1e-300)
                 uneven = p.strictness * change * bend * h / length / (2 * BENT_ENERGY)
                 error = max(error, (change / POWER_CHANGE) ** 2, uneven)

@@ -34,16 +34,9 @@ def source(name: str, points: Iterable[tuple[float, float]], idle: float = 0.0) 
     return f"V{name} {name} 0 PWL(" + "\n+ ".join(lines) + ")\n"
 
 
-def leads(wiring: Wiring, terminal: str) -> bool:
-    """A gate rises an edge before the other lines. A transistor that opens with volts across it throws
-    ngspice's next guess so far that a steep cell never comes back.
-    """
-    return terminal in wiring.device.gate_voltages()
-
-
 def turns_of(wiring: Wiring, terminal: str) -> list[int]:
     """Which of a phase's `corners` are those of a pulse on this terminal."""
-    return [0, 1, 3, 4] if leads(wiring, terminal) else [1, 2, 3, 4]
+    return [0, 1, 3, 4] if wiring.leads(terminal) else [1, 2, 3, 4]
 
 
 def line_sources(layout: Layout, phases: Sequence[Phase], times: Array) -> Iterator[str]:
@@ -54,7 +47,7 @@ def line_sources(layout: Layout, phases: Sequence[Phase], times: Array) -> Itera
             [phase.lines[terminal][k] if terminal in phase.lines else 0.0 for phase in phases]
         )
         driven = np.nan_to_num(voltages)
-        pulsed, early = np.flatnonzero(driven), leads(layout.wiring, terminal)
+        pulsed, early = np.flatnonzero(driven), layout.wiring.leads(terminal)
         turns = times[:, turns_of(layout.wiring, terminal)]
         points = (p for n in pulsed for p in zip(turns[n], (0, driven[n], driven[n], 0), strict=True))
         if len(pulsed) < WORTH_SHARING:

@@ -17,7 +17,7 @@ from circuitsyn.devices.population import Population
 from circuitsyn.errors import InputError, SimulationError
 from circuitsyn.fast.layout import lay_out
 from circuitsyn.fast.lone_cells import pulse_each, read_each
-from circuitsyn.fast.stepping import stepper_for
+from circuitsyn.fast.stepper import stepper_for
 from circuitsyn.synapses.hardware import Hardware
 from circuitsyn.synapses.writing import COOLING, write_operations
 from circuitsyn.wiring import Wires, Wiring

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from circuitsyn.arrays.crossbar import LEAST_OHMS
 from circuitsyn.arrays.verify_reads import VerifyMode
+from circuitsyn.arrays.wires import ohms_of
 from circuitsyn.errors import InputError
 from circuitsyn.records import Number, Record, Whole, setting
 
@@ -47,8 +47,7 @@ class Hardware(Record):
     def _can_be_built(self) -> Self:
         if self.tile_columns % 2:
             raise InputError("tile_columns must be even, because cells come in pairs.")
-        if 0 < self.wire_resistance < LEAST_OHMS:
-            raise InputError(f"wire_resistance is under {LEAST_OHMS:g} ohm. Give 0 for an ideal wire.")
+        ohms_of("wire_resistance", self.wire_resistance)
         if self.adc_range is not None and self.adc_bits is None:
             raise InputError("adc_range needs an ADC. Give adc_bits too.")
         return self

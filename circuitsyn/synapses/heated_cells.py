@@ -9,6 +9,7 @@ from circuitsyn.arrays.write_verify import Index
 from circuitsyn.devices.laws import Array
 from circuitsyn.devices.thermal_reram import ThermalReRAM, reference_change
 from circuitsyn.synapses.cells import Cells
+from circuitsyn.synapses.thermal_drive import HeaterDrive
 from circuitsyn.synapses.writing import write_operations
 
 
@@ -24,9 +25,8 @@ class HeatedCells(Cells):
         volts, spans = heater.write_voltages(), heater.width / heater.time_constant
         amperes = float(device.currents(volts, {})["heat"])
         steady = amperes**2 * device.heater_resistance * device.thermal_resistance
-        return steady * -np.expm1(-spans) * np.exp(-USUAL_REST * spans), volts[
-            "heat"
-        ] * amperes * heater.width
+        rise = steady * -np.expm1(-spans) * np.exp(-USUAL_REST * spans)
+        return rise, volts["heat"] * amperes * heater.width
 
     def pulse(self, cells: Index, direction: int, widths: Array, gains: Array | None = None) -> float:
         device, state, (rise, joules) = self.device, self.state, self._heating
@@ -50,6 +50,6 @@ class HeatedCells(Cells):
         made = np.minimum(np.abs(after - before) / np.maximum(change, 1e-300), 1 - 1e-12)
         folds = np.clip(-np.log1p(made * np.expm1(-fading)), 1e-6, None)  # until it ends, maybe at a bound
         late = np.minimum((1 - folds / np.expm1(folds)) / fading, made / 2)
-        warmth = 1 + device.alpha * rise * -np.expm1(-spans) / spans
+        warmth = 1 + device.alpha * rise * HeaterDrive(device).mean_over(widths)
         charge = np.sum((after + late * (before - after)) * warmth * widths) * operation.amplitude
         return float(len(cells) * joules + charge * operation.amplitude)

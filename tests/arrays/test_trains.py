@@ -39,6 +39,17 @@ def test_the_short_cut_gives_what_the_full_solve_gives(device, at_once, solved_i
     assert_replays(tuning)
 
 
+def test_the_short_cut_gives_the_energy_of_a_pulse_that_is_over_within_its_edge(solved_in_full):
+    device, conductance = cs.Memristor(g_min=1e-9, g_max=1e-4), np.full((12, 12), 1e-9)
+    conductance[3, 4] = 1e-4
+    array, reset = cs.Crossbar(device, conductance, wire_resistance=0.1), device.operation("reset")
+    widths = np.array([1e4 * reset.width])
+    train = trains.Train("reset", None, np.array([3]), [np.array([4])], widths, reset.width)
+    _, energy = array.after_train(train)
+    assert not solved_in_full
+    assert energy == approx(array.run(train.steps(array.wiring, False), "ngspice").energy.sum(), rel=5e-3)
+
+
 def test_wires_too_heavy_for_the_short_cut_get_the_full_solve(solved_in_full):
     tuning = tuned(cs.Memristor(), (10, 10), wire_resistance=20.0)
     assert sum(solved_in_full) > len(tuning.schedule) / 2

@@ -118,7 +118,7 @@ def test_an_install_with_nowhere_to_cache(tmp_path):
     env |= {"HOME": str(package / "__pycache__"), "PYTHONPATH": str(tmp_path)}
     program = """import numpy, circuitsyn.fast.engine, circuitsyn.learning.speech.network
 from circuitsyn.synapses import thermal_loops
-from circuitsyn.fast.stepping import receive_crosstalk
+from circuitsyn.fast.crosstalk import receive_crosstalk
 receive_crosstalk(numpy.ones(2), 2, 0.5, 0.0, received := numpy.zeros(2))
 print(thermal_loops.__file__, received)"""
     done = subprocess.run(

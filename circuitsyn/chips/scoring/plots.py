@@ -90,7 +90,7 @@ def _storage(rows: list[Row], axes: Any) -> None:
         _pair(axes, [row["seconds"] for row in own], own, f"C{n}", f"{kelvin - ZERO_CELSIUS:.0f} °C")
     axes.axhline(100 * rows[0][_score(rows)], color="0.5", linewidth=0.8, label="before")
     axes.set(xscale="log", xlabel="time in storage")
-    axes.set_xticks(list(TIMES.values()), list(TIMES))
+    axes.set_xticks(list(TIMES.values()), [label.replace(" ", "\n") for label in TIMES])
     axes.minorticks_off()
     _finish(axes, rows)
 
