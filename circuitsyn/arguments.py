@@ -22,6 +22,7 @@ TOO_DEEP = f"it is nested too deeply: over {MAX_DEPTH} levels. Flatten it."
 TOO_LARGE = "it holds a whole number of over 300 digits. Give a smaller one."
 _FLAT = {float, str, bool, NoneType}
 _LISTS = (list, tuple, set, frozenset)
+_MAY_BE_VAST = (int, range, dict, *_LISTS)
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -122,7 +123,7 @@ def checked(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
     @wraps(function)
     def call(*values: Arguments.args, **named: Arguments.kwargs) -> Returned:
         for name, value in (*zip(positional, values, strict=False), *named.items()):
-            if type(value) not in _FLAT:
+            if isinstance(value, _MAY_BE_VAST):
                 check_extent(value, (name,))
             if (kinds := allowed.get(name)) and not any(kind.suits(value) for kind in kinds):
                 wanted = " or ".join(kind.words for kind in kinds if kind is not _KINDS[NoneType])

@@ -29,6 +29,8 @@ def cell_parameters(
     device: Device, shape: Shape, given: Mapping[str, Any], spread: Any, rng: np.random.Generator
 ) -> dict[str, Array]:
     """The parameters that differ from cell to cell."""
+    if spread is None and not given:
+        return {}
     if isinstance(spread, Mapping):
         spread = Population.relative(
             {name: checks.number(f"spread of {name}", s) for name, s in spread.items()}

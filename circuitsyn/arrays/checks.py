@@ -4,7 +4,7 @@ import math
 import reprlib
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,8 +86,15 @@ def _array(name: str, value: Any) -> NDArray[Any]:
     return array
 
 
+def is_plain(value: Any) -> TypeGuard[Array]:
+    """Whether it is an array of floats as it stands. A small array's read takes no longer than its checks."""
+    return type(value) is np.ndarray and value.dtype == float and value.size <= MAX_VALUES and value.ndim < 3
+
+
 def numbers(name: str, value: Any) -> Array:
     """`value` as an array of finite floats, copied only if it must be."""
+    if is_plain(value) and np.count_nonzero(np.isfinite(value)) == value.size:
+        return value
     array = _array(name, value)
     # NumPy would take a true among numbers for 1.
     flags = isinstance(value, list) and bool in set(map(type, np.array(value, dtype=object).flat))

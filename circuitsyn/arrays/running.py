@@ -46,7 +46,7 @@ class Draws:
     steps_done: int = 0
 
     def generator(self, stream: str, step: int = 0) -> np.random.Generator:
-        return cast(np.random.Generator, _LazyGenerator([self.seed, STREAMS.index(stream), step]))
+        return cast("np.random.Generator", _LazyGenerator([self.seed, STREAMS.index(stream), step]))
 
 
 class Record(NamedTuple):

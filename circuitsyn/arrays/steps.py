@@ -34,6 +34,8 @@ class Action(NamedTuple):
 
 
 def voltages_of(name: str, value: Any) -> Array:
+    if checks.is_plain(value) and np.count_nonzero(np.abs(value) <= MAX_VOLTS) == value.size:
+        return value
     voltages = checks.numbers(name, value)
     if np.abs(voltages).max(initial=0) > MAX_VOLTS:
         raise InputError(

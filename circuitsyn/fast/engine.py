@@ -39,7 +39,7 @@ class FastEngine:
     def read(self, lines: Lines) -> Array:
         """Column currents (n, cols) for voltages (n, line) by terminal. The first terminal is the input."""
         (inputs, *others), currents = lines.values(), None
-        if not others and not np.isnan(inputs).any():
+        if not others and not np.count_nonzero(np.isnan(inputs)):
             currents = self._read_linear(inputs) if self._equations.reads_linearly else self._read_few(inputs)
         return self._steady.read(lines) if currents is None else currents
 

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from circuitsyn.fitting.result import OUTLIER, Fit, Panel, Replay, Series
 from circuitsyn.measurements.shapes import branches
-from circuitsyn.plotting.figures import Picture, plain
+from circuitsyn.plotting.figures import Picture, logarithmic, plain
 
 MOST_POINTS = 3000  # of one curve; a denser one is thinned
 MOST_CURVES = 100
@@ -86,7 +86,7 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
     if panel.residual_label:
         handles.append(Line2D([], [], color="k", linewidth=1.1, label="fit"))
     if panel.log_y:
-        main.set_yscale("log", nonpositive="mask")
+        logarithmic(main.yaxis)
     if replayed := [s for s in series if s.replayed is not None]:
         limits = main.get_ylim()
         for curve in replayed[:: -(-len(replayed) // MOST_NAMED)]:
@@ -110,13 +110,17 @@ def _draw(panel: Panel, main: Any, below: Any, replays: Sequence[Replay]) -> lis
         handles.append(Line2D([], [], label=f"ngspice: {panel.replay_label}", **rings))
     handles += [Line2D([], [], marker=m, label=f"left out: {why}", **grey) for why, m in markers.items()]
 
-    main.set(title=panel.title, ylabel=panel.y_label)
+    main.set_ylabel(panel.y_label)
+    # A title's place is slow to find, and matters only where a linear axis may put its factor beside it.
+    main.set_title(panel.title, y=1.0 if panel.log_y else None)
+    if below:
+        below.set_title("", y=1.0)
     (below or main).set_xlabel(panel.x_label)
     if below:
         below.set_ylabel(f"data − fit\n({panel.residual_label})")
         below.axhline(0, color="k", linewidth=0.6)
     if panel.log_x:
-        main.set_xscale("log", nonpositive="mask")
+        logarithmic(main.xaxis)
     for axes in filter(None, (main, below)):
         axes.grid(alpha=0.25)
     if not panel.log_x:

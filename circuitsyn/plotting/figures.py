@@ -1,15 +1,17 @@
 """Making and saving Matplotlib figures without a display or any global state."""
 
 import io
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import rc_context, rcParams, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from matplotlib.scale import LogScale
+from matplotlib.ticker import EngFormatter, LogFormatterSciNotation, MaxNLocator, PercentFormatter
 
 from circuitsyn.errors import InputError, legible
 from circuitsyn.files import PathLike, claim, replacing, write_csv
@@ -19,6 +21,8 @@ from circuitsyn.plotting.numbers import HEADER, rows_of
 # Journals ask for fonts that stay text. Without a date, a figure is the same file on each run.
 FOR_PRINT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "circuitsyn"}
 UNDATED = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+FONT_SETTINGS: Any = ("font.family", "font.sans-serif", "text.usetex")
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class Picture(Figure):
@@ -63,6 +67,23 @@ def in_units(axis: Any, quantity: str, unit: str) -> None:
     axis.set_major_formatter(EngFormatter(unit))
     if axis.axis_name == "x" and axis.get_scale() == "linear":
         axis.set_major_locator(MaxNLocator(5))
+
+
+class _PlainPowers(LogFormatterSciNotation):
+    """In Unicode, since Matplotlib's parser of mathematics takes longer to start than a fit to run."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        label = super().__call__(x, pos).replace(r"\times", "×")
+        if parts := re.fullmatch(r"\$\\mathdefault\{(.*10)\^\{(-?\d+)\}\}\$", label):
+            return parts[1] + parts[2].translate(SUPERSCRIPTS)
+        return super().__call__(x, pos)
+
+
+def logarithmic(axis: Any) -> None:
+    axis.axes.set(**{f"{axis.axis_name}scale": LogScale(axis, nonpositive="mask")})
+    if all(rcParams[key] == rcParamsDefault[key] for key in FONT_SETTINGS):  # others may lack superscripts
+        axis.set_major_formatter(_PlainPowers())
+        axis.set_minor_formatter(_PlainPowers(labelOnlyBase=False))
 
 
 def counted(axis: Any, label: str) -> None:

@@ -18,6 +18,7 @@ from circuitsyn.cli.console import (
     print_json,
     print_table,
 )
+from circuitsyn.cli.loading import defer_numpy_tools
 from circuitsyn.errors import InputError
 from circuitsyn.files import check_folder, check_present
 from circuitsyn.folders import claim_in
@@ -111,6 +112,7 @@ def command(
     if out:
         check_folder(out)
 
+    defer_numpy_tools()
     from circuitsyn.fitting import fit
     from circuitsyn.fitting.page import PARAMETER_HEADER, fit_files, parameter_rows
 
