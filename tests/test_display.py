@@ -16,7 +16,7 @@ from circuitsyn.demo.network import write_example
 from circuitsyn.devices.plots import pulse_response
 from circuitsyn.devices.registry import BUILT_IN
 from circuitsyn.plotting.display import quantity
-from circuitsyn.plotting.figures import panels, save_with_numbers
+from circuitsyn.plotting.figures import logarithmic, panels, save_with_numbers
 
 ARRAY = cs.Crossbar(cs.Memristor(), np.linspace(1e-5, 6e-5, 64).reshape(8, 8), wire_resistance=1.0)
 
@@ -129,6 +129,16 @@ def test_every_figure_comes_in_the_format_with_its_numbers(cli, root, command, f
         f.read_bytes().startswith(opening) and len(pd.read_csv(f.with_suffix(".csv"))) for f in figures
     )
     assert "png, pdf, svg" in cli(*command.format(root).split(), "--figure-format", "jpg").err
+
+
+@pytest.mark.parametrize(
+    ("limits", "label"), [((1e-12, 1e-3), "10⁻¹⁰"), ((2e-6, 7e-6), "3×10⁻⁶"), ((0.5, 200), "10²")]
+)
+def test_a_logarithmic_axis_names_its_powers(limits, label):
+    _, (axes,) = panels()
+    logarithmic(axes.yaxis)
+    axes.set_ylim(limits)
+    assert label in [text.get_text() for text in axes.get_yticklabels(which="both")]
 
 
 def test_the_numbers_are_those_drawn(tmp_path):

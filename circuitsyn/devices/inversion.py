@@ -122,7 +122,12 @@ def _solve(
         piece = slice(start, start + PIECE)
         root = find_root(miss, bracket, args=tuple(a[piece] for a in flat), tolerances={"fatol": 1e-12})
         if not root.success.all():
-            missed = np.sinh(flat[0][piece][~root.success][0]) * knee
-            raise InputError(f"no state of this cell gives {missed:g} S. Check its parameters and range.")
+            goal, *values = (array[piece][~root.success][:1] for array in flat)
+            own = dict(zip(varied, values, strict=True))
+            low, high = sorted(np.ravel(curve(np.full(1, end), own))[0] for end in bracket)
+            raise InputError(
+                f"no state of this cell gives {np.sinh(goal[0]) * knee:g} S: at its read voltage, its states "
+                f"give {low:g} to {high:g} S. Check its parameters and range."
+            )
         found[piece] = root.x
     return found.reshape(given[0].shape)

@@ -124,3 +124,17 @@ def test_a_failed_write_keeps_the_old_file(cli):
 def test_an_error_is_json_when_json_is_asked_for(cli):
     outcome = cli("simulate", "none.toml", "--json")
     assert outcome.status == 2 and "none.toml" in outcome.json["error"]
+
+
+def test_numpy_tools_that_a_fit_defers_still_work_when_asked_for():
+    program = """
+import sys
+from circuitsyn.cli.loading import defer_numpy_tools
+defer_numpy_tools()
+import scipy.optimize
+assert "numpy.f2py.crackfortran" not in sys.modules
+from numpy.testing import assert_allclose
+assert_allclose(1, 2)
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "Not equal to tolerance" in done.stderr

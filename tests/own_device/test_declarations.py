@@ -162,3 +162,19 @@ def test_an_own_device_keeps_a_name_that_we_took_later(tmp_path):
     (info / "entry_points.txt").write_text("[circuitsyn.devices]\nvteam = mine:Mine\n")
     code = "import circuitsyn as cs; print(type(cs.Card.from_preset('vteam').to_device()).__name__)"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "Mine\n"
+
+
+def test_a_range_that_the_laws_do_not_reach_is_refused_with_the_one_they_do():
+    class Doubled(Device):
+        name = "doubled"
+        states = (State("level", "1", "from 0 to 1"),)
+        g_min: float = parameter(1e-6, "S", "lowest conductance")
+        g_max: float = parameter(1e-5, "S", "highest conductance")
+
+        @classmethod
+        def model(cls, p, v, x):
+            current = 2 * (p.g_min + x.level * (p.g_max - p.g_min)) * (v.top - v.bottom)
+            return Model([Branch("cell", "top", "bottom", current)], {"level": 0})
+
+    with pytest.raises(cs.InputError, match=r"gives 1\.5e-06 S.* 2e-06 to 2e-05 S"):
+        cs.Crossbar(Doubled(), [[5e-6, 1.5e-6]])
