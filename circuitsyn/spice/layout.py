@@ -66,7 +66,8 @@ class Layout:
         warning = (
             "* For reads alone: no capacitors, and a fixed state. A deck with pulses has the whole cell.\n"
         )
-        return warning * self.steady + as_text(bare_subcircuit(self.wiring.device, self.ports, self.steady))
+        cell = bare_subcircuit(self.wiring.device, self.ports, self.steady, self.wiring.parameters)
+        return warning * self.steady + as_text(cell)
 
     def wires(self) -> Iterator[str]:
         wiring, capacitance = self.wiring, self.wiring.wires.capacitance

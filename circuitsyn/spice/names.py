@@ -9,7 +9,7 @@ from circuitsyn.devices import elements as parts
 from circuitsyn.devices.base import Device
 from circuitsyn.devices.laws import GAIN, NEIGHBOURS, PARAMETERS, STATES, VOLTAGES, Expr, split
 from circuitsyn.spice.printer import laws_in
-from circuitsyn.spice.thrift import worth_a_node
+from circuitsyn.spice.thrift import worth_a_node, worth_a_parameter
 
 # ngspice has a use of its own for these, in some version or compatibility mode.
 _WORDS = """
@@ -71,6 +71,7 @@ class Names:
         self.ports = {symbol: nodes.claim(split(symbol)[1]) for symbol in (GAIN, NEIGHBOURS)}
         self.noise = {e.name: nodes.claim(f"noise_{e.name}") for e in elements if isinstance(e, parts.Branch)}
         self.shared = {expr: nodes.claim(name) for name, expr in worth_a_node(elements).items()}
+        self.products = {expr: values.claim(name) for name, expr in worth_a_parameter(elements).items()}
 
     def spelling(self) -> dict[Any, str]:
         """For the printer."""

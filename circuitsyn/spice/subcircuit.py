@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Literal
@@ -30,7 +30,7 @@ from circuitsyn.devices.noise import BOLTZMANN, density
 from circuitsyn.errors import InputError
 from circuitsyn.spice.names import TAKEN_BY_PSPICE, Scope, expressions_of, names_of
 from circuitsyn.spice.printer import SpicePrinter, comment, fold, laws_in, number
-from circuitsyn.spice.thrift import at_rest, in_cases
+from circuitsyn.spice.thrift import at_rest, idle_laws, in_cases, linear_terms
 
 # A state's capacitor is this many farads for each second of the cell's shortest pulse. ngspice's error
 # control then sees the state's current, and rounding in that current stays under abstol.
@@ -38,6 +38,8 @@ STATE_SIEMENS = 1e-3
 FADING_OHMS = 100.0
 # 0 in DC analyses and at time 0, then 1; EXP sets no breakpoint, as PWL would.
 RUNNING_SOURCE = "DC 0 EXP(0 1 1e-30 1e-30 1e30 1)"
+# With one of these words in its line, ngspice takes a linear source for one of another kind.
+OTHER_SOURCES = re.compile(r"\b(value|cur|table|poly|vccs|freq|laplace)\b", re.IGNORECASE)
 DRIFT_NOTE = "Warning: the drift in the card is statistical, and no part of this cell. `aged` applies it."
 # What an array tells a cell: the value in a lone cell, and the meaning.
 ARRAY_INPUTS = {GAIN: (1.0, "speed of writing, 0 for a stuck cell"), NEIGHBOURS: (0.0, "crosstalk received")}
@@ -117,9 +119,11 @@ def subcircuit(
     return _Cell(device, name, ports, transistor, "testbench").built()
 
 
-def bare_subcircuit(device: Device, ports: Sequence[Expr] = (), steady: bool = False) -> SubCircuit:
+def bare_subcircuit(
+    device: Device, ports: Sequence[Expr] = (), steady: bool = False, varied: Collection[str] = ()
+) -> SubCircuit:
     """For our own decks, which need no noise, multiplier or guard against options, and run faster so."""
-    return _Cell(device, None, ports, None, "reads" if steady else "schedule").built()
+    return _Cell(device, None, ports, None, "reads" if steady else "schedule", varied).built()
 
 
 def inner_nodes(device: Device) -> list[str]:
@@ -141,12 +145,16 @@ class _Cell:
         ports: Sequence[Expr],
         transistor: Transistor | None,
         use: Literal["testbench", "schedule", "reads"],
+        varied: Collection[str] = (),
     ) -> None:
         self._device, self._ports, self._transistor = device, ports, transistor
         self._in_testbench, self._shares = use == "testbench", use == "schedule"
         self._names = names = names_of(type(device))
         elements = device.equations().circuit.elements
         self._elements = at_rest(elements) if use == "reads" else elements
+        zeros = {PARAMETERS[key] for key, value in device if value == 0 and self._shares}
+        self._idle = idle_laws(self._elements, zeros, {PARAMETERS[key] for key in varied})
+        self._elements = [parts.rewritten(element, self._idle) for element in self._elements]
         kept = [e for e in self._elements if not (transistor and isinstance(e, parts.Mosfet))]
         if transistor and len(kept) == len(self._elements):
             raise InputError(
@@ -165,6 +173,8 @@ class _Cell:
             checked_name("the name", subcircuit_name(device) if name is None else name), *nodes
         )
         self._lines: list[str] = []
+        self._nodes = {VOLTAGES[name]: node for name, node in names.nodes.items()}
+        self._nodes |= {port: names.ports[port] for port in ports}
         self._stand_ins: dict[Expr, Expr] = {}
         if not self._in_testbench:  # a deck has one temperature, and most have none to write into the laws
             self._stand_ins |= {
@@ -227,10 +237,31 @@ class _Cell:
         return str(SpicePrinter(self._spelling).doprint(sympy.sympify(expr).xreplace(self._stand_ins)))
 
     def _add_shared(self) -> None:
-        for expr, node in self._names.shared.items():
-            self._line("B", node, (node, parts.GROUND), f"i={{V({node}) - ({self._show(expr)})}}")
-            self._stand_ins[expr] = stand_in = sympy.Symbol(f"shared_{node}", real=True)
-            self._spelling[stand_in] = f"V({node})"
+        for product, name in self._names.products.items():
+            if product.xreplace(self._stand_ins).is_Atom:
+                continue
+            self._lines.append(f".param {name}={{{self._show(product)}}}")
+            self._stand_ins[product] = stand_in = sympy.Symbol(f"product_{name}", real=True)
+            self._spelling[stand_in] = name
+        for whole, node in self._names.shared.items():
+            expr, stand_in = whole.xreplace(self._idle), sympy.Symbol(f"shared_{node}", real=True)
+            self._spelling[stand_in], self._nodes[stand_in] = f"V({node})", node
+            self._add_current(node, (node, parts.GROUND), stand_in - expr.xreplace(self._stand_ins))
+            self._stand_ins[expr] = stand_in
+
+    def _add_current(self, label: str, ends: Sequence[str], current: Expr) -> None:
+        """A linear source costs ngspice next to nothing, beside a B source for the same current."""
+        current = sympy.sympify(current).xreplace(self._stand_ins)
+        text = self._show(current)
+        terms = linear_terms(current, set(self._nodes)) if self._shares and self._names.shared else None
+        if terms is None or OTHER_SOURCES.search(" ".join([text, *ends])):
+            self._line("B", label, ends, f"i={{{text}}}")
+            return
+        for voltage, factor in terms.items():
+            if voltage != 1:
+                self._line("G", label, ends, f"{self._nodes[voltage]} 0 {{{self._show(factor)}}}")
+            elif factor != 0:
+                self._line("I", label, ends, f"DC {{{self._show(factor)}}}")
 
     def _line(self, letter: str, label: str, nodes: Sequence[str], values: str) -> None:
         """Before version 45, ngspice hands no subcircuit's m to its B sources, so each line names it."""
@@ -258,7 +289,7 @@ class _Cell:
         show = self._show
         match element:
             case parts.Branch(label, a, b, current):
-                self._line("B", label, (a, b), f"i={{{show(current)}}}")
+                self._add_current(label, (a, b), current)
             case parts.Capacitor(label, a, b, capacitance, initial):
                 self._line("C", label, (a, b), f"{{{show(capacitance)}}} ic={{{show(initial)}}}")
             case parts.Resistance(label, a, b, resistance):

@@ -11,7 +11,7 @@ from functools import cache
 import sympy
 
 from circuitsyn.devices import elements as parts
-from circuitsyn.devices.laws import VOLTAGES, Expr, Law, split
+from circuitsyn.devices.laws import KELVIN, VOLTAGES, WARMING, Expr, Law, split
 
 MOST_SPLITS = 2  # each doubles the text
 HEAVY = 60  # terms in a law that is written out
@@ -53,6 +53,12 @@ def _size(expr: Expr) -> int:
     return 1 + sum(map(_size, expr.args))
 
 
+def _heavy_currents(elements: Sequence[parts.Element]) -> Iterator[tuple[str, Law]]:
+    for e in elements:
+        if isinstance(e, parts.Branch) and isinstance(e.current, Law) and _size(e.current) >= HEAVY:
+            yield e.name, e.current
+
+
 def worth_a_node(elements: Sequence[parts.Element]) -> dict[str, Expr]:
     """What a heavy current takes from several node voltages, and the current itself if others use it.
 
@@ -60,10 +66,7 @@ def worth_a_node(elements: Sequence[parts.Element]) -> dict[str, Expr]:
     """
     found: dict[Expr, str] = {}
     values = [value for element in elements for value in parts.values_of(element)]
-    for branch in (e for e in elements if isinstance(e, parts.Branch) and isinstance(e.current, Law)):
-        call = branch.current
-        if _size(call) < HEAVY:
-            continue
+    for label, call in _heavy_currents(elements):
         for name, given in zip(call.arguments(), call.args, strict=True):
             voltages = [symbol for symbol in given.free_symbols if split(symbol)[0] == "v"]
             # Newton's steps stay the same only if the node's voltage is linear in the others.
@@ -72,10 +75,46 @@ def worth_a_node(elements: Sequence[parts.Element]) -> dict[str, Expr]:
                 and given.is_polynomial(*voltages)
                 and sympy.total_degree(given, *voltages) == 1
             ):
-                found.setdefault(given, f"{branch.name}_{split(name)[1]}")
+                found.setdefault(given, f"{label}_{split(name)[1]}")
         if sum(value.has(call) for value in values) > 1:
-            found.setdefault(call, f"{branch.name}_current")
+            found.setdefault(call, f"{label}_current")
     return {name: expr for expr, name in found.items()}
+
+
+def worth_a_parameter(elements: Sequence[parts.Element]) -> dict[str, Expr]:
+    """The arguments of heavy currents that are products of parameters, to be worked out just once."""
+    found: dict[Expr, str] = {}
+    for name, call in _heavy_currents(elements):
+        for argument, given in zip(call.arguments(), call.args, strict=True):
+            if given.is_Mul and all(split(s)[0] == "p" or s in (KELVIN, WARMING) for s in given.free_symbols):
+                found.setdefault(given, f"{name}_{split(argument)[1]}")
+    return {name: expr for expr, name in found.items()}
+
+
+def idle_laws(elements: Sequence[parts.Element], zeros: set[Expr], varied: set[Expr]) -> dict[Expr, Expr]:
+    """The uses of laws that parameters at 0 reduce to one symbol, such as an ageing without a drift."""
+    values = [value for element in elements for value in parts.values_of(element)]
+    found, as_zero = {}, dict.fromkeys(zeros - varied, sympy.S.Zero)
+    for call in set().union(*(value.atoms(Law) for value in values)):
+        if call.free_symbols & as_zero.keys():
+            given = (argument.xreplace(as_zero) for argument in call.args)
+            short = call.body().xreplace(dict(zip(call.arguments(), given, strict=True)))
+            if short.is_Symbol and not (call.free_symbols - {short}) & varied:
+                found[call] = short
+    # A parameter that stayed in the deck would no longer act on all that it should.
+    gone = set().union(*(call.free_symbols for call in found)) & zeros
+    return {} if any(value.xreplace(found).free_symbols & gone for value in values) else found
+
+
+def linear_terms(expr: Expr, voltages: set[Expr]) -> dict[Expr, Expr] | None:
+    """Each voltage's factor, and at 1 the rest. None if `expr` is not linear in them."""
+    own = sorted(expr.free_symbols & voltages, key=str)
+    if not own or any(call.has(*own) for call in expr.atoms(sympy.Function, sympy.Min, sympy.Max)):
+        return None
+    factors = {voltage: expr.diff(voltage) for voltage in own}
+    if any(factor.has(*own) for factor in factors.values()):
+        return None
+    return factors | {sympy.S.One: expr.xreplace(dict.fromkeys(own, sympy.S.Zero))}
 
 
 def at_rest(elements: Sequence[parts.Element]) -> list[parts.Element]:

@@ -60,3 +60,29 @@ def test_the_cell_at_rest_reads_as_the_whole_cell(name, monkeypatch):
     monkeypatch.setattr(layout, "MANY_CELLS", 1)
     assert "For reads alone" in array.netlist(volts)
     assert array.read(volts, "ngspice") == approx(whole, rel=1e-7)
+
+
+PULSES = [cs.Pulse("program", 0, None, width=1e-3), cs.Read()]
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"va_drift": [[0.0, 3.0]], "va_time": [[1e-4, 1e-4]]},
+        {"n_read": [[4.0, 5.0]], "vth_injection": [[2.2, 2.4]]},
+        {"va": [[22.0, 24.0]], "va_time": [[1.0, 2.0]]},
+    ],
+    ids=",".join,
+)
+def test_cells_keep_their_own_parameters(parameters):
+    array = cs.Crossbar(cs.YFlash(), np.full((1, 2), 5e-6), parameters=parameters, temperature=340.0)
+    fast, spice = array.run(PULSES), array.run(PULSES, "ngspice")
+    change = spice.conductance[-1] - spice.conductance[0]
+    assert abs(change[0, 0] / change[0, 1] - 1) > 0.03
+    assert fast.conductance[-1] - fast.conductance[0] == approx(change, rel=5e-3)
+    assert fast.currents == approx(spice.currents, rel=1e-2)
+
+
+def test_a_deck_offers_no_parameter_that_would_do_nothing():
+    fresh, ageing = (cs.Crossbar(cs.YFlash(va_drift=v), [[5e-6]]).netlist(PULSES) for v in (0.0, 1.0))
+    assert "va_drift" not in fresh and "va_drift=1" in ageing
