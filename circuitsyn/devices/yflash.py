@@ -78,7 +78,8 @@ def aged(fresh: Expr, drift: Expr, age: Expr, tau: Expr) -> Expr:
 @law
 def stressed(volts: Expr, full: Expr) -> Expr:
     """1 under a write pulse of amplitude `full`, 0 under reads and half-selection."""
-    return sympy.Min(sympy.Max(10 * volts / full - 7, 0), 1)
+    # As a choice, so that ngspice skips the ramp in all the cells that are not written.
+    return sympy.Piecewise((sympy.Min(10 * volts / full - 7, 1), volts > 0.7 * full), (0, True))
 
 
 @law
