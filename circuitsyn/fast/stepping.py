@@ -55,6 +55,16 @@ def keep_risen(s: System, p: Stepper, level: float) -> None:
 
 
 @small_part
+def _starts_live(p: Stepper, level: float) -> bool:
+    """Whether any source is away from 0 V at this first `level`."""
+    live = level != 0
+    for t in range(len(p.risen)):
+        for volts in p.risen[t]:
+            live |= volts != 0
+    return live
+
+
+@small_part
 def _evaluate(
     s: System | None, p: Stepper, level: float, weight: float, scale: float, share: float, out: Array
 ) -> bool:
@@ -223,7 +233,9 @@ def advance(
         if error <= 1:
             before, power = power, reached
             # A current jumps at a corner, so the step after one counts its end alone.
-            energy += h * (power if first_step and first and not done else (before + power) / 2)
+            energy += h * (
+                power if first_step and not done and _starts_live(p, first) else (before + power) / 2
+            )
             if final:
                 return energy
             time, previous, done = time + h, h, done + 1

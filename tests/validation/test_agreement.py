@@ -175,7 +175,7 @@ def run(side, pulses):
 run(2, 1)
 threading.Timer(0.5, _thread.interrupt_main).start()
 try:
-    run(40, 100)
+    run(60, 2000)
 except KeyboardInterrupt:
     busy = [thread for thread in threading.enumerate() if thread.daemon]
     print(len(busy) <= 1)
