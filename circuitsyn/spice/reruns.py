@@ -18,6 +18,9 @@ FINER = (1.0, 3.1, 23.0)  # another longest step gives other time points, and le
 # meter and the trapezoid rule differ by this share of a step's energy, a run with a stricter trtol follows.
 UNEVEN_ENERGY, STRICT_TRTOL = 2e-3, 0.1
 LEAP = 300.0  # so does a step that changes a conductance by this factor, which multiplies the state's error
+STEEP = (
+    10.0  # and a write whose speed goes with this power of another state, as just over a threshold of heat
+)
 BLURRED_ENERGY = 0.01  # rounding of this share of a step's energy errs by under 1 %
 SAME_CHANGE = 2e-3  # of the states: if ideal wires move them no more, their energies hold
 
@@ -32,7 +35,8 @@ def run_schedule(wiring: Wiring, phases: Sequence[Phase]) -> Trace:
 def _trusted(wiring: Wiring, phases: Sequence[Phase], finer: float) -> Trace:
     (trace, doubt), rounding = run_once(wiring, phases, finer, TRTOL), rounding_energy(wiring, phases)
     size = np.abs(trace.energy)
-    if (doubt > UNEVEN_ENERGY * size + 1e-9 * size.max() + rounding).any() or _leaps(wiring, trace):
+    uneven = (doubt > UNEVEN_ENERGY * size + 1e-9 * size.max() + rounding).any()
+    if uneven or _leaps(wiring, trace) or _hangs_steeply(wiring, trace):
         with suppress(SimulationError):
             trace, _ = run_once(wiring, phases, finer, STRICT_TRTOL)
     blurred = rounding > BLURRED_ENERGY * np.abs(trace.energy)
@@ -45,6 +49,26 @@ def _leaps(wiring: Wiring, trace: Trace) -> bool:
     states = {name: np.concatenate([[start], trace.states[name]]) for name, start in wiring.state.items()}
     g = np.abs(wiring.device.conductance(states, wiring.parameters))
     return bool((np.maximum(g[1:], g[:-1]) > LEAP * np.minimum(g[1:], g[:-1])).any())
+
+
+def _hangs_steeply(wiring: Wiring, trace: Trace) -> bool:
+    """Judged for the cell and the step with the largest change, from the states before that step."""
+    device, first = wiring.device, wiring.device.states[0].name
+    others = [state.name for state in device.tracked_states() if state.name != first]
+    if not others or first not in device.equations().model.rates:
+        return False
+    states = {name: np.concatenate([[start], trace.states[name]]) for name, start in wiring.state.items()}
+    changes = np.abs(np.diff(states[first], axis=0))
+    step, *cell = np.unravel_index(changes.argmax(), changes.shape)
+    before = {name: values[step, *cell] for name, values in states.items()}
+    nudged = before | {name: before[name] * (1 + 1e-4) for name in others}
+    own = {name: values[*cell] for name, values in wiring.parameters.items()}
+    for operation in device.operations().values():
+        volts = {**device.gate_voltages(), **operation.voltages()}
+        usual, other = (device.rates(volts, state, own)[first] for state in (before, nudged))
+        if abs(other - usual) > 1e-4 * STEEP * abs(usual):
+            return True
+    return False
 
 
 def _sharpened(wiring: Wiring, trace: Trace, phases: Sequence[Phase], blurred: NDArray[np.bool_]) -> Trace:
