@@ -73,10 +73,9 @@ class _PlainPowers(LogFormatterSciNotation):
     """In Unicode, since Matplotlib's parser of mathematics takes longer to start than a fit to run."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        label = super().__call__(x, pos).replace(r"\times", "×")
-        if parts := re.fullmatch(r"\$\\mathdefault\{(.*10)\^\{(-?\d+)\}\}\$", label):
-            return parts[1] + parts[2].translate(SUPERSCRIPTS)
-        return super().__call__(x, pos)
+        label = super().__call__(x, pos)
+        parts = re.fullmatch(r"\$\\mathdefault\{(.*10)\^\{(-?\d+)\}\}\$", label)
+        return parts[1].replace(r"\times", "×") + parts[2].translate(SUPERSCRIPTS) if parts else label
 
 
 def logarithmic(axis: Any) -> None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from circuitsyn.devices.laws import Array
 from circuitsyn.errors import ModelWarning, SimulationError
 from circuitsyn.spice.pacing import TRTOL, rounding_energy
 from circuitsyn.spice.traces import TimeStepError, run_once
@@ -18,9 +19,7 @@ FINER = (1.0, 3.1, 23.0)  # another longest step gives other time points, and le
 # meter and the trapezoid rule differ by this share of a step's energy, a run with a stricter trtol follows.
 UNEVEN_ENERGY, STRICT_TRTOL = 2e-3, 0.1
 LEAP = 300.0  # so does a step that changes a conductance by this factor, which multiplies the state's error
-STEEP = (
-    10.0  # and a write whose speed goes with this power of another state, as just over a threshold of heat
-)
+STEEP = 10.0  # and a write whose speed goes with this power of another state, such as its heat
 BLURRED_ENERGY = 0.01  # rounding of this share of a step's energy errs by under 1 %
 SAME_CHANGE = 2e-3  # of the states: if ideal wires move them no more, their energies hold
 
@@ -36,28 +35,27 @@ def _trusted(wiring: Wiring, phases: Sequence[Phase], finer: float) -> Trace:
     (trace, doubt), rounding = run_once(wiring, phases, finer, TRTOL), rounding_energy(wiring, phases)
     size = np.abs(trace.energy)
     uneven = (doubt > UNEVEN_ENERGY * size + 1e-9 * size.max() + rounding).any()
-    if uneven or _leaps(wiring, trace) or _hangs_steeply(wiring, trace):
+    states = {name: np.concatenate([[start], trace.states[name]]) for name, start in wiring.state.items()}
+    if uneven or _leaps(wiring, states) or _hangs_steeply(wiring, states):
         with suppress(SimulationError):
             trace, _ = run_once(wiring, phases, finer, STRICT_TRTOL)
     blurred = rounding > BLURRED_ENERGY * np.abs(trace.energy)
     return _sharpened(wiring, trace, phases, blurred) if blurred.any() else trace
 
 
-def _leaps(wiring: Wiring, trace: Trace) -> bool:
+def _leaps(wiring: Wiring, states: dict[str, Array]) -> bool:
     if wiring.device.holds_signed_weight():
         return False
-    states = {name: np.concatenate([[start], trace.states[name]]) for name, start in wiring.state.items()}
     g = np.abs(wiring.device.conductance(states, wiring.parameters))
     return bool((np.maximum(g[1:], g[:-1]) > LEAP * np.minimum(g[1:], g[:-1])).any())
 
 
-def _hangs_steeply(wiring: Wiring, trace: Trace) -> bool:
+def _hangs_steeply(wiring: Wiring, states: dict[str, Array]) -> bool:
     """Judged for the cell and the step with the largest change, from the states before that step."""
     device, first = wiring.device, wiring.device.states[0].name
     others = [state.name for state in device.tracked_states() if state.name != first]
     if not others or first not in device.equations().model.rates:
         return False
-    states = {name: np.concatenate([[start], trace.states[name]]) for name, start in wiring.state.items()}
     changes = np.abs(np.diff(states[first], axis=0))
     step, *cell = np.unravel_index(changes.argmax(), changes.shape)
     before = {name: values[step, *cell] for name, values in states.items()}
